@@ -1,0 +1,38 @@
+import { MAX_INT } from "./options.js";
+
+/** `setTimeout` for any duration; Node fires at once beyond 24.8 days. Returns a function that cancels it. */
+export function after(ms: number, callback: () => void): () => void {
+  let timer: NodeJS.Timeout;
+  const arm = (left: number): void => {
+    timer = left > MAX_INT ? setTimeout(arm, MAX_INT, left - MAX_INT) : setTimeout(callback, Math.max(0, left));
+  };
+  arm(ms);
+  return () => clearTimeout(timer);
+}
+
+/** Calls back when the signal aborts, at once if it already has. Returns a function that cancels it. */
+export function onAbort(signal: AbortSignal | undefined, callback: () => void): () => void {
+  if (signal?.aborted) callback();
+  else signal?.addEventListener("abort", callback, { once: true });
+  return () => signal?.removeEventListener("abort", callback);
+}
+
+/** Resolves after `ms`, or as soon as the signal aborts. */
+export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  let forget = (): void => {};
+  await endsWithin(
+    ms,
+    new Promise<void>((resolve) => {
+      forget = onAbort(signal, resolve);
+    }),
+  );
+  forget();
+}
+
+/** Waits at most `ms` for the promise, and tells whether it resolved in that time. Leaves no timer. */
+export function endsWithin(ms: number, promise: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const cancel = after(ms, () => resolve(false));
+    promise.then(() => resolve(true), reject).finally(cancel);
+  });
+}

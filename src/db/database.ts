@@ -1,0 +1,122 @@
+import { backoffMs } from "../common/backoff.js";
+import { DatabaseError, InvalidArgumentError } from "../common/errors.js";
+import { defaultLogger, type Logger } from "../common/logger.js";
+import { check, is } from "../common/options.js";
+import { sleep } from "../common/timers.js";
+import type { Driver } from "./drivers/driver.js";
+import { driverOf } from "./drivers/index.js";
+import { isConflict, isMissingObject, sqlStateOf, toDatabaseError } from "./errors.js";
+import { listenerOf } from "./listener.js";
+import { quoteIdentifier } from "./sql.js";
+import type { DatabaseOptions, DrizzleDb, Param, Row } from "./types.js";
+
+const CONFLICT_TRIES = 20;
+
+interface Settings extends DatabaseOptions {
+  /** Says what a missing table or function means. By default, that `migrate` has not run. */
+  explainMissing?: (error: DatabaseError) => Error;
+}
+
+/** A Drizzle database or transaction, as the features use it: text in, text out, and errors that are safe to log. */
+export class Database {
+  readonly drizzle: DrizzleDb;
+  readonly schema: string;
+  readonly logger: Logger;
+  readonly #driver: Driver;
+  readonly #settings: Settings;
+
+  constructor(db: DrizzleDb, settings: Settings = {}) {
+    check("Millrace", "db", db, is.db);
+    this.drizzle = db;
+    this.schema = settings.schema ?? "millrace";
+    this.logger = settings.logger ?? defaultLogger;
+    this.#driver = driverOf(db);
+    this.#settings = settings;
+  }
+
+  /** For what outlives one call, and so cannot live in a transaction. */
+  static pooled(where: string, db: DrizzleDb, settings: Settings): Database {
+    check(where, "db", db, is.db);
+    if ("rollback" in db) {
+      throw new InvalidArgumentError(`${where}: \`db\` is a transaction. Pass the database itself.`);
+    }
+    return new Database(db, settings);
+  }
+
+  /** The same database inside the caller's transaction, if there is one. */
+  within(tx: DrizzleDb | undefined): Database {
+    return tx ? new Database(tx, this.#settings) : this;
+  }
+
+  /** The quoted name of a table or function in our schema. */
+  qualify(name: string): string {
+    return `${quoteIdentifier(this.schema)}.${quoteIdentifier(name)}`;
+  }
+
+  /** Runs one statement. Its columns must be text, under different names. */
+  async rows(text: string, params: Param[] = []): Promise<Row[]> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.#driver.query(text, params);
+      } catch (thrown) {
+        const error = this.#explain(thrown);
+        if (!isConflict(error) || "rollback" in this.drizzle || tries === CONFLICT_TRIES) throw error;
+        await sleep(backoffMs(tries, { initialMs: 2, maxMs: 100, jitter: 1 }));
+      }
+    }
+  }
+
+  /** The first column of the first row. */
+  async value(text: string, params?: Param[]): Promise<string | null> {
+    return (await this.rows(text, params))[0]?.[0] ?? null;
+  }
+
+  /** The first column of the first row, parsed; `null` where there is none. */
+  async json<Result>(text: string, params?: Param[]): Promise<Result> {
+    return JSON.parse((await this.value(text, params)) ?? "null");
+  }
+
+  /** Runs at READ COMMITTED whatever the server's default, and without notices. What `run` throws is rethrown. */
+  async transaction<Result>(run: (tx: Database) => Promise<Result>): Promise<Result> {
+    let failure: { error: unknown } | undefined;
+    try {
+      return await this.#driver.transaction(async (drizzle) => {
+        try {
+          const tx = this.within(drizzle);
+          // A savepoint inherits its isolation, and its settings would outlive it.
+          if (!("rollback" in this.drizzle)) {
+            await tx.rows("set transaction isolation level read committed; set local client_min_messages = error");
+          }
+          return await run(tx);
+        } catch (error) {
+          failure = { error };
+          throw error;
+        }
+      });
+    } catch (error) {
+      throw failure ? failure.error : this.#explain(error);
+    }
+  }
+
+  /** Waits for an advisory lock that is held until this transaction ends. */
+  async lock(key: string): Promise<void> {
+    await this.rows("select pg_advisory_xact_lock($1::text::bigint)::text", [key]);
+  }
+
+  /** Calls `wake` on each NOTIFY, and whenever one may have been missed. Returns a function that ends it. */
+  listen(channel: string, wake: () => void): () => Promise<void> {
+    return listenerOf(this.#driver, this.logger).add(channel, wake);
+  }
+
+  #explain(thrown: unknown): Error {
+    const error = toDatabaseError(thrown);
+    if (!(error instanceof DatabaseError) || !isMissingObject(error)) return error;
+    if (this.#settings.explainMissing) return this.#settings.explainMissing(error);
+    return new DatabaseError(
+      "NOT_MIGRATED",
+      `The schema "${this.schema}" is not migrated. Call \`await migrate(db)\` at startup, with the same ` +
+        `\`schema\` and \`tablePrefix\` as here. ${error.message}`,
+      sqlStateOf(error),
+    );
+  }
+}

@@ -1,0 +1,20 @@
+import type { DrizzleDb, Param, Row } from "../types.js";
+
+/** All that Millrace needs from a Postgres client. */
+export interface Driver {
+  query(text: string, params: Param[]): Promise<Row[]>;
+  transaction<Result>(run: (tx: DrizzleDb) => Promise<Result>): Promise<Result>;
+  /** Opens a connection outside the pool. Absent where the client offers no way to. */
+  connect?(events: ConnectionEvents): Promise<Connection>;
+}
+
+export interface ConnectionEvents {
+  onNotify(channel: string): void;
+  onClose(): void;
+}
+
+export interface Connection {
+  execute(text: string): Promise<unknown>;
+  /** Ends the connection without waiting for the server, which may be gone. */
+  destroy(): Promise<void>;
+}

@@ -1,0 +1,62 @@
+import type { Client, ClientConfig, Pool } from "pg";
+import type { DrizzleDb, Row } from "../types.js";
+import type { Connection, ConnectionEvents, Driver } from "./driver.js";
+
+type ClientClass = new (config: ClientConfig) => Client;
+
+const ignore = (): void => {};
+
+export function isNodePostgres(client: unknown): client is Pool | Client {
+  const candidate = Object(client);
+  return typeof candidate.query === "function" && ("totalCount" in candidate || "connectionParameters" in candidate);
+}
+
+export function nodePostgresDriver(db: DrizzleDb, client: Pool | Client): Driver {
+  const query: Driver["query"] = async (text, values) => {
+    const result = await client.query<Row>({ text, values, rowMode: "array" });
+    // A script of several statements gives a list of results.
+    return result.rows ?? [];
+  };
+  if (!("totalCount" in client)) return { query, transaction: (run) => db.transaction(run) };
+
+  // Polling keeps idle connections open, and pg ends the process if one breaks unheard. The pool replaces it.
+  if (client.listenerCount("error") === 0) client.on("error", ignore);
+  return { query, transaction: (run) => transaction(db, client, run), connect: (events) => connect(client, events) };
+}
+
+// Drizzle's own checkout leaves `error` events unheard, and leaks the client when BEGIN fails.
+async function transaction<Result>(
+  db: DrizzleDb,
+  pool: Pool,
+  run: (tx: DrizzleDb) => Promise<Result>,
+): Promise<Result> {
+  const client = await pool.connect();
+  let broken = false;
+  const onError = (): void => {
+    broken = true;
+  };
+  client.on("error", onError);
+  try {
+    const session: DrizzleDb["_"]["session"] = Object.create(db._.session, { client: { value: client } });
+    return await session.transaction(run as (tx: unknown) => Promise<Result>);
+  } finally {
+    client.release(broken);
+    if (!broken) client.off("error", onError);
+  }
+}
+
+async function connect(pool: Pool, { onNotify, onClose }: ConnectionEvents): Promise<Connection> {
+  const client = new (pool as Pool & { Client: ClientClass }).Client(pool.options);
+  client.on("notification", ({ channel }) => onNotify(channel));
+  client.on("error", onClose);
+  client.on("end", onClose);
+  const connected = client.connect();
+  connected.catch(ignore);
+  return {
+    execute: (text) => connected.then(() => client.query(text)),
+    destroy: async () => {
+      client.end().catch(ignore);
+      client.connection.stream.destroy();
+    },
+  };
+}

@@ -1,0 +1,112 @@
+import { Alarm } from "../common/alarm.js";
+import { backoffMs, RECONNECT } from "../common/backoff.js";
+import type { Logger } from "../common/logger.js";
+import { Service } from "../common/service.js";
+import { endsWithin, onAbort, sleep } from "../common/timers.js";
+import type { Connection, Driver } from "./drivers/driver.js";
+import { toDatabaseError } from "./errors.js";
+import { quoteIdentifier } from "./sql.js";
+
+/** A connection is probed this often, and dropped if it then takes as long to answer. */
+const HEARTBEAT_MS = 5000;
+
+const listeners = new WeakMap<Driver, Listener>();
+
+export function listenerOf(driver: Driver, logger: Logger): Listener {
+  const listener = listeners.get(driver) ?? new Listener(driver, logger);
+  listeners.set(driver, listener);
+  return listener;
+}
+
+/** The one listening connection of a database handle. It exists only while someone listens. */
+class Listener {
+  readonly #driver: Driver;
+  readonly #logger: Logger;
+  readonly #channels = new Map<string, Set<() => void>>();
+  #running: { service: Service; changed: Alarm } | undefined;
+
+  constructor(driver: Driver, logger: Logger) {
+    this.#driver = driver;
+    this.#logger = logger;
+  }
+
+  add(channel: string, wake: () => void): () => Promise<void> {
+    const wakes = this.#channels.get(channel) ?? new Set();
+    this.#channels.set(channel, wakes.add(wake));
+    if (!this.#running) {
+      const changed = new Alarm();
+      this.#running = { changed, service: new Service((stopping) => this.#run(changed, stopping)) };
+    }
+    this.#running.changed.ring();
+
+    return async () => {
+      if (!wakes.delete(wake) || wakes.size > 0) return;
+      this.#channels.delete(channel);
+      const running = this.#running;
+      if (this.#channels.size > 0) return running?.changed.ring();
+      this.#running = undefined;
+      await running?.service.stop();
+    };
+  }
+
+  async #run(changed: Alarm, stopping: AbortSignal): Promise<void> {
+    let failures = 0;
+    while (this.#driver.connect && !stopping.aborted) {
+      let connection: Connection | undefined;
+      let onClose = (): void => {};
+      const closed = new Promise<void>((resolve) => {
+        onClose = resolve;
+      });
+      const forget = onAbort(stopping, onClose);
+      try {
+        connection = await this.#driver.connect({ onNotify: (channel) => this.#wake(channel), onClose });
+        await this.#serve(connection, changed, closed, () => {
+          failures = 0;
+        });
+      } catch (error) {
+        if (failures === 0 && !stopping.aborted) {
+          this.#logger.warn(`LISTEN failed; polling until it is back. ${toDatabaseError(error).message}`);
+        }
+      }
+      forget();
+      await connection?.destroy().catch(() => {});
+      await sleep(backoffMs(++failures, RECONNECT), stopping);
+    }
+  }
+
+  /** Keeps the connection's channels equal to ours, until it closes or stops answering. */
+  async #serve(connection: Connection, changed: Alarm, closed: Promise<void>, onAnswer: () => void): Promise<void> {
+    let open = true;
+    let interrupt = (): void => {};
+    closed.then(() => {
+      open = false;
+      interrupt();
+      changed.ring();
+    });
+    let listening = new Set<string>();
+    while (open) {
+      const wanted = new Set(this.#channels.keys());
+      const added = [...wanted].filter((channel) => !listening.has(channel));
+      const removed = [...listening].filter((channel) => !wanted.has(channel));
+      const commands = [
+        ...added.map((channel) => `listen ${quoteIdentifier(channel)}`),
+        ...removed.map((channel) => `unlisten ${quoteIdentifier(channel)}`),
+      ];
+      const answer = new Promise((resolve, reject) => {
+        interrupt = () => resolve(undefined);
+        connection.execute(commands.join("; ") || "select 'millrace listener'").then(resolve, reject);
+      });
+      if (!(await endsWithin(HEARTBEAT_MS, answer))) throw new Error("the connection went silent");
+      if (!open) return;
+      onAnswer();
+      listening = wanted;
+      // Whatever was sent before LISTEN took effect went unheard.
+      for (const channel of added) this.#wake(channel);
+      await changed.wait(HEARTBEAT_MS);
+    }
+  }
+
+  #wake(channel: string): void {
+    for (const wake of this.#channels.get(channel) ?? []) wake();
+  }
+}

@@ -1,0 +1,10 @@
+import { customType, pgSchema } from "drizzle-orm/pg-core";
+
+/** The Postgres schema of Millrace's tables, under its default name. */
+export const millrace = pgSchema("millrace");
+
+/** A `json` column. Drizzle's own parses a stored string a second time, which turns `"1"` into `1`. */
+export const jsonValue = customType<{ data: unknown }>({
+  dataType: () => "json",
+  toDriver: (value) => JSON.stringify(value),
+});
