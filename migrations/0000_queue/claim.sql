@@ -1,0 +1,100 @@
+-- Leases up to `wanted` due messages, highest priority first.
+--
+-- `cursors` is [[priority, due time in microseconds, id], ...], highest priority first: where to start reading
+-- each priority that the consumer knows. Other priorities are found in the gaps between those, so no statement
+-- walks over what the consumer has already deleted. A sweep also reports each priority's first live row.
+create function "millrace"."queue_claim"(
+  queue_name text, wanted integer, lease_ms double precision, cursors json, sweep boolean
+) returns text language plpgsql
+\ir ../pinned-plan.sql
+as $$
+declare
+  claimed_at constant timestamptz := statement_timestamp();
+  started constant timestamptz := clock_timestamp();
+  room bigint := 16 * 1024 * 1024;
+  known json;
+  next_known integer := 0;
+  known_priority bigint;
+  visited bigint := 2147483648;
+  visiting integer;
+  from_due timestamptz;
+  from_id bigint;
+  next_due timestamptz;
+  batch record;
+  visits text[] := '{}';
+begin
+  while wanted > 0 and room > 0 loop
+    known := cursors -> next_known;
+    known_priority := coalesce((known ->> 0)::bigint, -2147483649);
+    select m.priority into visiting from queue_messages m
+    where m.queue = queue_name and m.dead_at is null and m.priority < visited and m.priority > known_priority
+    order by m.priority desc limit 1;
+    if found then
+      from_due := '-infinity';
+      from_id := 0;
+    else
+      exit when known is null;
+      next_known := next_known + 1;
+      visiting := known_priority;
+      from_due := timestamptz 'epoch' + (known ->> 1)::bigint * interval '1 microsecond';
+      from_id := (known ->> 2)::bigint;
+    end if;
+    visited := visiting;
+
+    if sweep then
+      select m.due_at, m.id into from_due, from_id from queue_messages m
+      where m.queue = queue_name and m.dead_at is null and m.priority = visiting
+        and (m.due_at, m.id) >= (from_due, from_id) and m.due_at <= claimed_at
+      order by m.due_at, m.id limit 1;
+      if not found then
+        from_due := claimed_at;
+        from_id := 0;
+      end if;
+    end if;
+
+    with picked as materialized (
+      select m.ctid as place, m.bytes from queue_messages m
+      where m.queue = queue_name and m.dead_at is null and m.priority = visiting
+        and (m.due_at, m.id) >= (from_due, from_id) and m.due_at <= claimed_at
+        and (m.lease_until is null or m.lease_until <= claimed_at)
+      order by m.due_at, m.id limit wanted
+      for update skip locked
+    ), fitting as (
+      select place from (select place, sum(bytes) over (rows unbounded preceding) - bytes as before from picked) p
+      where before < room
+    ), claimed as (
+      -- Only unindexed columns change, so Postgres can keep the new row version on the same page.
+      update queue_messages m
+      set lease_until = claimed_at + lease_ms * interval '1 millisecond',
+        fence = m.fence % 2147483647 + 1,
+        attempt = least(m.attempt, 2147483646) + 1
+      where m.queue = queue_name and m.ctid = any (array(select place from fitting))
+      returning m.id, m.fence, m.attempt, m.failed_attempt, m.due_at, m.enqueued_at, m.bytes, m.headers, m.payload
+    )
+    select (select count(*) from picked) as seen, coalesce(sum(bytes), 0) as bytes, string_agg(concat(
+      '["', id, '",', fence, ',', attempt, ',', failed_attempt, ',', round(date_part('epoch', due_at) * 1e6)::bigint, ',',
+      floor(date_part('epoch', enqueued_at) * 1e3)::bigint, ',', coalesce(headers, '{}'), ',', payload, ']'
+    ), ',') as messages
+    into batch from claimed;
+
+    wanted := wanted - batch.seen;
+    room := room - batch.bytes;
+    if wanted > 0 and room > 0 then
+      next_due := least(next_due, (
+        select m.due_at from queue_messages m
+        where m.queue = queue_name and m.dead_at is null and m.priority = visiting and m.due_at > claimed_at
+        order by m.due_at limit 1));
+    end if;
+    visits := visits || concat(
+      '{"priority":', visiting, ',"drained":', (wanted > 0 and room > 0)::text,
+      case when sweep then concat(',"head":[', (extract(epoch from from_due) * 1e6)::bigint, ',"', from_id, '"]') end,
+      ',"messages":[', batch.messages, ']}');
+  end loop;
+
+  return concat(
+    '{"now":', (extract(epoch from claimed_at) * 1e6)::bigint,
+    ',"tookMs":', extract(epoch from clock_timestamp() - started) * 1e3,
+    ',"nextDueMs":', coalesce((extract(epoch from next_due - claimed_at) * 1e3)::text, 'null'),
+    ',"visits":[', array_to_string(visits, ','), ']}');
+end
+$$;

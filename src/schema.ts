@@ -1,0 +1,2 @@
+export { queueCompletions, queueMessages } from "./queue/tables.js";
+export { workflowAttempts, workflowRuns, workflowStatuses } from "./workflow/storage/tables.js";
