@@ -1,0 +1,91 @@
+import { checkOptions } from "../../common/options.js";
+import type { Database } from "../../db/database.js";
+import { epochMs } from "../../db/sql.js";
+import type { DrizzleDb } from "../../db/types.js";
+import { pgmqDatabase, queueDatabase } from "../database.js";
+import { ensure } from "../ensure.js";
+import { queueLock, queueTableName, REGISTERED_NAME } from "../names.js";
+import {
+  checkPartitionedName,
+  type PartitionOptions,
+  partitionParams,
+  partitionRules,
+  requirePartman,
+} from "./partitions.js";
+
+export { type PartitionOptions, partitionRules };
+
+/** A queue, as `listQueues` describes it. */
+export interface QueueInfo {
+  queueName: string;
+  isPartitioned: boolean;
+  isUnlogged: boolean;
+  createdAt: Date;
+}
+
+const EXISTS = `
+  select 'yes' from pgmq.meta, pg_catalog.pg_tables
+  where 'q_' || lower(queue_name) = $1::text and schemaname = 'pgmq' and tablename = $1::text`;
+
+/** Creates a queue and its archive. An existing queue is left as it is. */
+export async function createQueue(db: DrizzleDb, name: string): Promise<void> {
+  await create("createQueue", db, name, (tx) => tx.rows("select pgmq.create($1::text)::text", [name]));
+}
+
+/** Creates a queue that is faster to write, but is emptied by a crash and is not replicated. */
+export async function createUnloggedQueue(db: DrizzleDb, name: string): Promise<void> {
+  await create("createUnloggedQueue", db, name, (tx) => tx.rows("select pgmq.create_unlogged($1::text)::text", [name]));
+}
+
+/** Creates a queue whose table and archive pg_partman partitions. An existing queue is left as it is. */
+export async function createPartitionedQueue(
+  db: DrizzleDb,
+  name: string,
+  options: PartitionOptions = {},
+): Promise<void> {
+  const where = "createPartitionedQueue";
+  checkPartitionedName(where, name);
+  checkOptions(where, options, partitionRules);
+  const params = [name, ...partitionParams(where, options)];
+  await create(where, db, name, async (tx) => {
+    await requirePartman(where, tx);
+    await tx.rows("select pgmq.create_partitioned($1::text, $2::text, $3::text)::text", params);
+  });
+}
+
+/** Drops a queue with its messages and its archive. Resolves `false` if there was no such queue. */
+export async function dropQueue(db: DrizzleDb, name: string): Promise<boolean> {
+  return queueDatabase("dropQueue", db, name).transaction(async (tx) => {
+    await tx.lock(queueLock(name));
+    // Before 1.6 pgmq throws for a queue that is not there.
+    if (!(await tx.value(EXISTS, [queueTableName(name)]))) return false;
+    return tx.json<boolean>(`select pgmq.drop_queue(${REGISTERED_NAME})::text`, [name]);
+  });
+}
+
+/** Deletes every message of a queue, and resolves to their number. The archive stays. */
+export async function purgeQueue(db: DrizzleDb, name: string): Promise<number> {
+  return queueDatabase("purgeQueue", db, name).json<number>("select pgmq.purge_queue($1::text)::text", [name]);
+}
+
+/** Every queue, in order of name. */
+export async function listQueues(db: DrizzleDb): Promise<QueueInfo[]> {
+  const rows = await pgmqDatabase(db).rows(`
+    select queue_name::text, is_partitioned::text, is_unlogged::text, ${epochMs("created_at")}::text as created_ms
+    from pgmq.list_queues() order by 1`);
+  return rows.map(([queueName, isPartitioned, isUnlogged, createdAt]) => ({
+    queueName: String(queueName),
+    isPartitioned: isPartitioned === "true",
+    isUnlogged: isUnlogged === "true",
+    createdAt: new Date(Number(createdAt)),
+  }));
+}
+
+// Run again, pgmq's own functions wait for every open write to the queue, and the partitioned one fails.
+function create(where: string, db: DrizzleDb, name: string, run: (tx: Database) => Promise<unknown>): Promise<void> {
+  return ensure(queueDatabase(where, db, name), {
+    lock: queueLock(name),
+    isDone: (tx) => tx.value(EXISTS, [queueTableName(name)]),
+    run,
+  });
+}
