@@ -1,5 +1,18 @@
+export { convertArchivePartitioned, detachArchive } from "./functions/archives.js";
+export { createFifoIndex, createFifoIndexesAll } from "./functions/fifo-indexes.js";
+export { metrics, metricsAll, type PgmqMetrics } from "./functions/metrics.js";
+export {
+  disableNotifyInsert,
+  enableNotifyInsert,
+  listNotifyInsertThrottles,
+  type NotifyInsertOptions,
+  type NotifyInsertThrottle,
+  updateNotifyInsert,
+} from "./functions/notify-insert.js";
+export type { PgmqMessage } from "./functions/outgoing.js";
 export type { PartitionOptions } from "./functions/partitions.js";
 export {
+  createNonPartitionedQueue,
   createPartitionedQueue,
   createQueue,
   createUnloggedQueue,
@@ -8,6 +21,25 @@ export {
   purgeQueue,
   type QueueInfo,
 } from "./functions/queues.js";
+export { pop, read } from "./functions/read.js";
+export type { PgmqRecord } from "./functions/records.js";
+export { archive, archiveBatch, deleteBatch, deleteMessage } from "./functions/remove.js";
+export { send, sendBatch } from "./functions/send.js";
+export { setVt, setVtBatch } from "./functions/set-vt.js";
+export {
+  bindTopic,
+  listTopicBindings,
+  sendBatchTopic,
+  sendTopic,
+  type TopicBinding,
+  type TopicDelivery,
+  type TopicRoute,
+  testRouting,
+  unbindTopic,
+  validateRoutingKey,
+  validateTopicPattern,
+} from "./functions/topics.js";
+export { acquireQueueLock, formatTableName, validateQueueName } from "./functions/utilities.js";
 export { installPgmq } from "./install.js";
 export { disableNotify, enableNotify } from "./notify.js";
 export { type ConditionalOptions, type PollOptions, ReadMode, type ReadOptions } from "./read-mode.js";

@@ -32,6 +32,9 @@ export async function createQueue(db: DrizzleDb, name: string): Promise<void> {
   await create("createQueue", db, name, (tx) => tx.rows("select pgmq.create($1::text)::text", [name]));
 }
 
+/** Another name for `createQueue`, as `pgmq.create_non_partitioned` is for `pgmq.create`. */
+export const createNonPartitionedQueue: typeof createQueue = createQueue;
+
 /** Creates a queue that is faster to write, but is emptied by a crash and is not replicated. */
 export async function createUnloggedQueue(db: DrizzleDb, name: string): Promise<void> {
   await create("createUnloggedQueue", db, name, (tx) => tx.rows("select pgmq.create_unlogged($1::text)::text", [name]));

@@ -1,0 +1,46 @@
+import { epochMs } from "../../db/sql.js";
+import type { DrizzleDb, Row } from "../../db/types.js";
+import { pgmqDatabase, queueDatabase } from "../database.js";
+
+/** What pgmq measures about a queue. */
+export interface PgmqMetrics {
+  queueName: string;
+  /** The messages in the queue, visible or not. */
+  queueLength: number;
+  /** The messages that a read could take now. */
+  queueVisibleLength: number;
+  /** In seconds; `null` when the queue is empty. */
+  newestMsgAgeSec: number | null;
+  /** In seconds; `null` when the queue is empty. */
+  oldestMsgAgeSec: number | null;
+  /** The highest id given out, which includes sends that were rolled back. */
+  totalMessages: number;
+  scrapeTime: Date;
+}
+
+const SELECT = `
+  select queue_name, queue_length::text, queue_visible_length::text, newest_msg_age_sec::text,
+    oldest_msg_age_sec::text, total_messages::text, ${epochMs("scrape_time")}::text as scrape_ms`;
+
+/** Measures one queue, by counting its rows. */
+export async function metrics(db: DrizzleDb, name: string): Promise<PgmqMetrics> {
+  const [row = []] = await queueDatabase("metrics", db, name).rows(`${SELECT} from pgmq.metrics($1::text)`, [name]);
+  return decode(row);
+}
+
+/** Measures every queue, in order of name. */
+export async function metricsAll(db: DrizzleDb): Promise<PgmqMetrics[]> {
+  return (await pgmqDatabase(db).rows(`${SELECT} from pgmq.metrics_all() order by queue_name`)).map(decode);
+}
+
+function decode([queueName, length, visible, newest, oldest, total, scrapeTime]: Row): PgmqMetrics {
+  return {
+    queueName: String(queueName),
+    queueLength: Number(length),
+    queueVisibleLength: Number(visible),
+    newestMsgAgeSec: newest === null ? null : Number(newest),
+    oldestMsgAgeSec: oldest === null ? null : Number(oldest),
+    totalMessages: Number(total),
+    scrapeTime: new Date(Number(scrapeTime)),
+  };
+}
