@@ -1,0 +1,2 @@
+export * from "./embedded.js";
+export { type PostgresContext, postgresDescribe } from "./postgres-describe.js";
