@@ -1,5 +1,5 @@
 import { chmod, mkdtemp } from "node:fs/promises";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { describeError } from "../../common/describe-error.js";
 import { MillraceError } from "../../common/errors.js";
 import { reachableTempDir } from "../embedded-server/account.js";
@@ -19,7 +19,7 @@ export async function startEmbedded({ dataDir, port }: StartPostgresOptions): Pr
     supervisor = new Supervisor(home);
     await chmod(home, 0o755);
     await copyInstallation(installation, home);
-    const cluster = await openCluster(supervisor, resolve(dataDir ?? join(home, "data")), dataDir !== undefined);
+    const cluster = await openCluster(supervisor, dataDir ?? join(home, "data"), dataDir !== undefined);
     const boundPort = await serve(supervisor, cluster, port);
     return { url: `postgres://postgres:${cluster.password}@127.0.0.1:${boundPort}/postgres`, stop: supervisor.stop };
   } catch (cause) {

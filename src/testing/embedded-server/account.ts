@@ -34,5 +34,5 @@ export async function isReachable(folder: string): Promise<boolean> {
 
 /** The temporary folder, unless it is private to root and so closed to the server's account. */
 export async function reachableTempDir(): Promise<string> {
-  return isRoot() && !(await isReachable(tmpdir())) ? "/tmp" : tmpdir();
+  return isRoot() && !(await isReachable(tmpdir())) ? "/tmp" : realpath(tmpdir());
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { chmod, chown, lchown, mkdir, readdir, readFile, stat, writeFile } from "node:fs/promises";
+import { chmod, chown, lchown, mkdir, readdir, readFile, realpath, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { startFailed } from "../start-failed.js";
 import { type Account, accountFor, isReachable, isRoot } from "./account.js";
@@ -15,8 +15,9 @@ export interface Cluster {
 }
 
 /** Opens the data folder, and initialises it if it is missing or empty. */
-export async function openCluster(supervisor: Supervisor, dataDir: string, persistent: boolean): Promise<Cluster> {
-  await mkdir(dataDir, { recursive: true });
+export async function openCluster(supervisor: Supervisor, folder: string, persistent: boolean): Promise<Cluster> {
+  await mkdir(folder, { recursive: true });
+  const dataDir = await realpath(folder);
   const files = await readdir(dataDir);
   if (files.length > 0 && !files.includes(PASSWORD_FILE)) {
     throw startFailed(`${dataDir} holds files that startPostgres did not create. Give a new or empty \`dataDir\`.`);
