@@ -1,7 +1,7 @@
 import { InvalidArgumentError, MillraceError } from "../../common/errors.js";
 import { check, either, is, type Rule, type Rules, rule, text } from "../../common/options.js";
 import type { Database } from "../../db/database.js";
-import { checkQueueName } from "../names.js";
+import { archiveTable, checkQueueName } from "../names.js";
 
 /** How pg_partman splits a table: by message id when given numbers, by time when given intervals like `"1 day"`. */
 export interface PartitionOptions {
@@ -48,6 +48,17 @@ export async function requirePartman(where: string, db: Database): Promise<void>
     "MISSING_DEPENDENCY",
     `${where} needs the Postgres extension pg_partman. Install it on the server, then run \`CREATE EXTENSION pg_partman\`.`,
   );
+}
+
+/** Takes a queue's archive out of pg_partman's settings, which pgmq omits when it drops one that was converted. */
+export async function forgetPartitionedArchive(tx: Database, name: string): Promise<void> {
+  const schema = await tx.value(
+    `select e.extnamespace::regnamespace::text from pg_catalog.pg_extension e, pg_catalog.pg_class c
+     where e.extname = 'pg_partman' and c.oid = to_regclass($1::text) and c.relkind = 'p'`,
+    [archiveTable(name)],
+  );
+  if (schema === null) return;
+  await tx.rows(`delete from ${schema}.part_config where parent_table = 'pgmq.a_' || $1::text`, [name.toLowerCase()]);
 }
 
 function isCount(interval: string): boolean {

@@ -7,6 +7,7 @@ import { ensure } from "../ensure.js";
 import { queueLock, queueTableName, REGISTERED_NAME } from "../names.js";
 import {
   checkPartitionedName,
+  forgetPartitionedArchive,
   type PartitionOptions,
   partitionParams,
   partitionRules,
@@ -62,6 +63,7 @@ export async function dropQueue(db: DrizzleDb, name: string): Promise<boolean> {
     await tx.lock(queueLock(name));
     // Before 1.6 pgmq throws for a queue that is not there.
     if (!(await tx.value(EXISTS, [queueTableName(name)]))) return false;
+    await forgetPartitionedArchive(tx, name);
     return tx.json<boolean>(`select pgmq.drop_queue(${REGISTERED_NAME})::text`, [name]);
   });
 }
