@@ -1,0 +1,51 @@
+/**
+ * How the consumer of an item ended. `left` is a `for await` that was left while on the item: a source counts it
+ * as `finished`, but `through` waits to learn why.
+ */
+export type Outcome = "finished" | "left" | "failed" | "unused";
+
+/** A value, and the way back to its source. Whoever takes one settles it, once. */
+export interface Item<T> {
+  readonly value: T;
+  settle(outcome: Outcome, error?: unknown): void;
+}
+
+/** One run of a stream. */
+export interface Reader<T, I extends Item<T> = Item<T>> {
+  /** The next item, or `undefined` at the end. One read at a time. `demand` is how many could be used right now. */
+  read(demand: number): Promise<I | undefined>;
+  /** Ends the pending read and all later ones, and gives back what was fetched ahead. */
+  stop(): void;
+  /** Stops, and resolves when every settlement is saved. */
+  close(): Promise<void>;
+  /** Whether the source ended because its signal aborted. */
+  wasAborted(): boolean;
+}
+
+/** A reader that differs from `source` only in the given methods. */
+export function derive<T>(source: Reader<unknown>, own: Pick<Reader<T>, "read"> & Partial<Reader<T>>): Reader<T> {
+  const stop = own.stop ?? (() => source.stop());
+  return {
+    close: () => {
+      stop();
+      return source.close();
+    },
+    wasAborted: () => source.wasAborted(),
+    ...own,
+    stop,
+  };
+}
+
+export function withValue<T>(item: Item<unknown>, value: T): Item<T> {
+  return { value, settle: (outcome, error) => item.settle(outcome, error) };
+}
+
+/** Calls `fn` on the item's value, and fails the item if it throws. */
+export async function applyTo<T, U>(item: Item<T>, fn: (value: T) => U | PromiseLike<U>): Promise<U> {
+  try {
+    return await fn(item.value);
+  } catch (error) {
+    item.settle("failed", error);
+    throw error;
+  }
+}
