@@ -8,7 +8,7 @@ import { driverOf } from "./drivers/index.js";
 import { isConflict, isMissingObject, sqlStateOf, toDatabaseError } from "./errors.js";
 import { listenerOf } from "./listener.js";
 import { quoteIdentifier } from "./sql.js";
-import type { DatabaseOptions, DrizzleDb, Param, Row } from "./types.js";
+import type { DatabaseOptions, DrizzleDb, Param, QueryOptions, Row } from "./types.js";
 
 const CONFLICT_TRIES = 20;
 
@@ -36,11 +36,14 @@ export class Database {
 
   /** For what outlives one call, and so cannot live in a transaction. */
   static pooled(where: string, db: DrizzleDb, settings: Settings): Database {
-    check(where, "db", db, is.db);
-    if ("rollback" in db) {
-      throw new InvalidArgumentError(`${where}: \`db\` is a transaction. Pass the database itself.`);
-    }
+    Database.checkPooled(where, db);
     return new Database(db, settings);
+  }
+
+  static checkPooled(where: string, db: DrizzleDb): void {
+    check(where, "db", db, is.db);
+    if ("rollback" in db)
+      throw new InvalidArgumentError(`${where}: \`db\` is a transaction. Pass the database itself.`);
   }
 
   /** The same database inside the caller's transaction, if there is one. */
@@ -54,10 +57,10 @@ export class Database {
   }
 
   /** Runs one statement. Its columns must be text, under different names. */
-  async rows(text: string, params: Param[] = []): Promise<Row[]> {
+  async rows(text: string, params: Param[] = [], options?: QueryOptions): Promise<Row[]> {
     for (let tries = 1; ; tries++) {
       try {
-        return await this.#driver.query(text, params);
+        return await this.#driver.query(text, params, options);
       } catch (thrown) {
         const error = this.#explain(thrown);
         if (!isConflict(error) || "rollback" in this.drizzle || tries === CONFLICT_TRIES) throw error;
@@ -67,13 +70,13 @@ export class Database {
   }
 
   /** The first column of the first row. */
-  async value(text: string, params?: Param[]): Promise<string | null> {
-    return (await this.rows(text, params))[0]?.[0] ?? null;
+  async value(text: string, params?: Param[], options?: QueryOptions): Promise<string | null> {
+    return (await this.rows(text, params, options))[0]?.[0] ?? null;
   }
 
   /** The first column of the first row, parsed; `null` where there is none. */
-  async json<Result>(text: string, params?: Param[]): Promise<Result> {
-    return JSON.parse((await this.value(text, params)) ?? "null");
+  async json<Result>(text: string, params?: Param[], options?: QueryOptions): Promise<Result> {
+    return JSON.parse((await this.value(text, params, options)) ?? "null");
   }
 
   /** Runs at READ COMMITTED whatever the server's default, and without notices. What `run` throws is rethrown. */
@@ -96,6 +99,11 @@ export class Database {
     } catch (error) {
       throw failure ? failure.error : this.#explain(error);
     }
+  }
+
+  /** Throws the error for a missing table, without waiting for any lock on it. */
+  async require(table: string): Promise<void> {
+    await this.rows("select $1::text::regclass::text", [this.qualify(table)]);
   }
 
   /** Waits for an advisory lock that is held until this transaction ends. */

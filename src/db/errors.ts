@@ -1,4 +1,4 @@
-import { DatabaseError, MillraceError } from "../common/errors.js";
+import { DatabaseError, hasCode, MillraceError } from "../common/errors.js";
 
 const MISSING_OBJECT = new Set(["42P01", "3F000", "42883", "42703"]);
 const POOL_CLOSED = /CONNECTION_ENDED|after calling end|was closed and is not queryable|PGlite is closed/;
@@ -42,4 +42,9 @@ export function isConflict(error: unknown): boolean {
 function unwrap(error: unknown): unknown {
   const isDrizzles = error instanceof Error && "params" in error && error.cause !== undefined;
   return isDrizzles ? error.cause : error;
+}
+
+/** Whether the same statement may succeed later: the server is away, busy, or read-only during a failover. */
+export function isTransient(error: unknown): boolean {
+  return hasCode(error, "DATABASE_UNAVAILABLE") || isConflict(error) || /^(25006|55P03|57014)/.test(sqlStateOf(error));
 }

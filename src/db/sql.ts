@@ -32,3 +32,8 @@ export function lockKey(...parts: string[]): string {
     .readBigInt64BE()
     .toString();
 }
+
+/** SQL for the timestamp that a number of epoch milliseconds stands for. */
+export function fromEpochMs(ms: string): string {
+  return `(timestamptz 'epoch' + ${ms} * interval '1 millisecond')`;
+}

@@ -18,3 +18,8 @@ export const databaseRules: Rules<DatabaseOptions> = { schema: is.identifier, lo
 /** Statements bind only text and cast it, and select only text, because drivers agree on nothing else. */
 export type Param = string | null;
 export type Row = (string | null)[];
+
+export interface QueryOptions {
+  /** For a statement whose best plan depends on the table's size, and that no function of ours pins. */
+  planEachTime?: boolean;
+}

@@ -1,8 +1,8 @@
-import type { DrizzleDb, Param, Row } from "../types.js";
+import type { DrizzleDb, Param, QueryOptions, Row } from "../types.js";
 
 /** All that Millrace needs from a Postgres client. */
 export interface Driver {
-  query(text: string, params: Param[]): Promise<Row[]>;
+  query(text: string, params: Param[], options?: QueryOptions): Promise<Row[]>;
   transaction<Result>(run: (tx: DrizzleDb) => Promise<Result>): Promise<Result>;
   /** Opens a connection outside the pool. Absent where the client offers no way to. */
   connect?(events: ConnectionEvents): Promise<Connection>;

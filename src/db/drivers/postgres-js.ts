@@ -1,5 +1,5 @@
 import type { Sql } from "postgres";
-import type { DrizzleDb, Param, Row } from "../types.js";
+import type { DrizzleDb, Param, QueryOptions, Row } from "../types.js";
 import type { Connection, ConnectionEvents, Driver } from "./driver.js";
 
 /** The statement is missing, or already there: a transaction pooler moved us to another backend. */
@@ -13,10 +13,10 @@ export function postgresJsDriver(db: DrizzleDb, client: Sql): Driver {
   // Preparing saves a round trip. Inside a transaction a failure could not be retried, so only the pool does it.
   let prepare = !("rollback" in db);
 
-  async function query(text: string, params: Param[]): Promise<Row[]> {
-    const prepared = prepare;
+  async function query(text: string, params: Param[], options?: QueryOptions): Promise<Row[]> {
+    const prepared = prepare && !options?.planEachTime;
     try {
-      return await client.unsafe(text, params, { prepare }).values();
+      return await client.unsafe(text, params, { prepare: prepared }).values();
     } catch (error) {
       if (!prepared || !BEHIND_POOLER.has(Object(error).code)) throw error;
       prepare = false;

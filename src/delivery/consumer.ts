@@ -1,0 +1,112 @@
+import { describeError } from "../common/describe-error.js";
+import { MillraceError } from "../common/errors.js";
+import { after, onAbort } from "../common/timers.js";
+import type { Item, Outcome, Reader } from "../stream/reader.js";
+import { Fetcher, type FetcherSettings } from "./fetcher.js";
+import type { Lease } from "./lease.js";
+import { LeaseKeeper } from "./lease-keeper.js";
+import { fail, type RetryPolicy } from "./retry-policy.js";
+import type { Claim, Store } from "./store.js";
+
+/** How long an aborted consumer still waits for the database to take its last writes. */
+const LAST_WRITES_MS = 10_000;
+
+export interface ConsumerSettings<C extends Claim, T> extends FetcherSettings, RetryPolicy {
+  /** Makes the value to hand over. If it throws, the work is dead. */
+  present(lease: Lease<C>): T | Promise<T>;
+  /** Whether the receiver acknowledges by itself. */
+  manual?: boolean;
+  signal?: AbortSignal;
+}
+
+export interface Delivery<T> extends Item<T> {
+  readonly lease: Pick<Lease<Claim>, "claim" | "abort" | "signal">;
+}
+
+/** A store as the source of a stream or a worker: what happens to an item becomes what happens to its lease. */
+export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
+  readonly #settings: ConsumerSettings<C, T>;
+  readonly #keeper: LeaseKeeper<C>;
+  readonly #fetcher: Fetcher<C>;
+  readonly #forgetSignal: () => void;
+  #aborted = false;
+  #closed = false;
+  #startPatience: (() => void) | undefined;
+
+  constructor(store: Store<C>, settings: ConsumerSettings<C, T>) {
+    this.#settings = settings;
+    this.#keeper = new LeaseKeeper(store, settings);
+    this.#fetcher = new Fetcher(store, this.#keeper, settings);
+    this.#forgetSignal = onAbort(settings.signal, () => this.abort());
+  }
+
+  async read(demand: number): Promise<Delivery<T> | undefined> {
+    for (;;) {
+      const lease = await this.#fetcher.next(demand);
+      if (!lease) return undefined;
+      const startedAt = performance.now();
+      try {
+        const presented = this.#settings.present(lease);
+        const value = presented instanceof Promise ? await presented : presented;
+        if (!this.#aborted) {
+          return { value, lease, settle: (outcome, error) => this.#settle(lease, startedAt, outcome, error) };
+        }
+        lease.release();
+      } catch (error) {
+        const { where, logger } = this.#settings;
+        logger.warn(`${where}: ${lease.claim.id} cannot be delivered, and is now dead. ${describeError(error)}`);
+        lease.bury(describeError(error));
+      }
+      this.#fetcher.done(startedAt);
+    }
+  }
+
+  stop(): void {
+    this.#fetcher.stop();
+  }
+
+  /** Stops, and tells the running handlers to stop too. */
+  abort(): void {
+    this.#aborted = true;
+    this.stop();
+    const reason = new MillraceError("STOPPED", `${this.#settings.where}: the consumer is stopping.`);
+    for (const lease of this.#keeper.leases()) if (!lease.isSettled) lease.abort(reason);
+    this.#startPatience?.();
+  }
+
+  wasAborted(): boolean {
+    return this.#aborted;
+  }
+
+  /** Waits through any outage, unless aborted. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    let cancel: (() => void) | undefined;
+    const outOfPatience = new Promise<void>((resolve) => {
+      this.#startPatience = () => {
+        cancel ??= after(LAST_WRITES_MS, () => resolve(this.#keeper.giveUp()));
+      };
+    });
+    if (this.#aborted) this.#startPatience?.();
+    try {
+      await Promise.race([this.#fetcher.stop(), outOfPatience]);
+      await this.#keeper.close();
+    } finally {
+      this.#startPatience = undefined;
+      cancel?.();
+      this.#forgetSignal();
+    }
+  }
+
+  #settle(lease: Lease<C>, startedAt: number, outcome: Outcome, error: unknown): void {
+    // A handler that outlived the grace period has no say any more.
+    if (this.#closed) return;
+    this.#fetcher.done(startedAt);
+    if (outcome === "unused" || (outcome === "failed" && this.#aborted)) lease.release();
+    else if (outcome === "failed") fail(lease, this.#settings, describeError(error));
+    else if (this.#settings.manual) lease.abandon();
+    // If that transaction committed, the message is gone and this changes nothing.
+    else if (lease.ackedInTransaction) fail(lease, this.#settings, "The transaction that acknowledged it rolled back.");
+    else lease.ack();
+  }
+}

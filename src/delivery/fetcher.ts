@@ -1,0 +1,170 @@
+import { Alarm } from "../common/alarm.js";
+import { backoffMs, RECONNECT } from "../common/backoff.js";
+import { describeError } from "../common/describe-error.js";
+import { Service } from "../common/service.js";
+import type { Lease } from "./lease.js";
+import type { KeeperSettings, LeaseKeeper } from "./lease-keeper.js";
+import { MAX_BATCH, Pace } from "./pace.js";
+import { Quarantine } from "./quarantine.js";
+import type { Claim, Store } from "./store.js";
+
+/** What was fetched ahead and then waits this long goes back, because another consumer may be free. */
+const STALE_MS = 250;
+/** Claims pause while this many outcomes are unsaved, which bounds both memory and what a crash repeats. */
+const MAX_UNSAVED = 2 * MAX_BATCH;
+
+export interface FetcherSettings extends KeeperSettings {
+  maxAttempts: number;
+  pollIntervalMs: number;
+  /** Whether a failed claim ends the consumer. Otherwise it is logged and tried again. */
+  isFatal(error: unknown): boolean;
+}
+
+/** The one loop that claims work: when someone waits for it, and ahead of that as far as the pace allows. */
+export class Fetcher<C extends Claim> {
+  readonly #store: Store<C>;
+  readonly #keeper: LeaseKeeper<C>;
+  readonly #settings: FetcherSettings;
+  readonly #quarantine: Quarantine<C>;
+  readonly #pace = new Pace();
+  readonly #alarm = new Alarm();
+  readonly #arrived = new Alarm();
+  #service: Service | undefined;
+  #buffer: Lease<C>[] = [];
+  #bufferedAt = 0;
+  #lastClaimed = 0;
+  #refillAt = 0;
+  #demand = 0;
+  #active = 0;
+  #claimAt = 0;
+  #stopped = false;
+  #failure: { error: unknown } | undefined;
+
+  constructor(store: Store<C>, keeper: LeaseKeeper<C>, settings: FetcherSettings) {
+    this.#store = store;
+    this.#keeper = keeper;
+    this.#settings = settings;
+    this.#quarantine = new Quarantine(settings, (lease) => this.#offer([lease]));
+  }
+
+  /** The next lease, or `undefined` once stopped. Call `done` for each. */
+  async next(demand: number): Promise<Lease<C> | undefined> {
+    while (!this.#stopped) {
+      this.#service ??= new Service((stopping) => this.#run(stopping));
+      const lease = this.#buffer.pop();
+      if (!lease) {
+        this.#demand = demand;
+        this.#alarm.ring();
+        await this.#arrived.wait();
+      } else if (lease.isSettled || (lease.expiresAt <= performance.now() && !(await this.#confirm(lease)))) {
+        lease.release();
+      } else {
+        this.#active++;
+        if (this.#buffer.length === this.#refillAt) this.#alarm.ring();
+        return lease;
+      }
+    }
+    if (this.#failure) throw this.#failure.error;
+    return undefined;
+  }
+
+  done(startedAt: number): void {
+    this.#active--;
+    this.#pace.record(startedAt, performance.now());
+  }
+
+  /** Ends claiming, and releases all that was not handed over. Resolves when the claim in flight is dealt with. */
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    const ended = this.#service?.stop();
+    this.#quarantine.releaseAll();
+    this.#releaseBuffer();
+    this.#alarm.ring();
+    this.#arrived.ring();
+    await ended;
+  }
+
+  /** A lease that ran out while this process stalled may be someone else's by now. */
+  async #confirm(lease: Lease<C>): Promise<boolean> {
+    return (await lease.hold(this.#settings.leaseMs).catch(() => false)) && !this.#stopped;
+  }
+
+  async #run(stopping: AbortSignal): Promise<void> {
+    if (stopping.aborted) return;
+    const { where, logger, isFatal } = this.#settings;
+    const unwatch = this.#store.watch(() => {
+      this.#claimAt = 0;
+      this.#alarm.ring();
+    });
+    for (let failures = 0; !stopping.aborted; ) {
+      try {
+        if (await this.#step()) failures = 0;
+      } catch (error) {
+        if (isFatal(error)) {
+          this.#failure = { error };
+          this.stop();
+        } else {
+          if (++failures === 1) logger.warn(`${where}: could not claim, and will keep trying. ${describeError(error)}`);
+          this.#claimAt = performance.now() + backoffMs(failures, RECONNECT);
+        }
+      }
+    }
+    await unwatch();
+  }
+
+  /** Claims, releases or sleeps. Tells whether it claimed. */
+  async #step(): Promise<boolean> {
+    const now = performance.now();
+    const staleAt = this.#buffer.length > 0 ? this.#bufferedAt + STALE_MS : Infinity;
+    if (staleAt <= now) {
+      this.#pace.reset();
+      // Awaited, so that the next claim finds these again and the order holds.
+      await Promise.allSettled(this.#releaseBuffer());
+      return false;
+    }
+    const wanted = this.#wanted(now);
+    const claimAt = wanted <= 0 ? Infinity : this.#keeper.unsaved > MAX_UNSAVED ? now + 2 : this.#claimAt;
+    if (claimAt > now) {
+      const wakeAt = Math.min(staleAt, claimAt);
+      await this.#alarm.wait(wakeAt === Infinity ? undefined : Math.ceil(wakeAt - now));
+      return false;
+    }
+    await this.#claim(wanted);
+    return true;
+  }
+
+  #wanted(now: number): number {
+    const prefetch = this.#pace.prefetch(Math.max(1, this.#active + this.#demand), now);
+    // A claim of large messages comes back short, and so keeps the buffer short.
+    this.#refillAt = Math.min(prefetch, this.#lastClaimed) >> 1;
+    if (this.#buffer.length > this.#refillAt) return 0;
+    return Math.min(MAX_BATCH, this.#demand + prefetch - this.#buffer.length);
+  }
+
+  async #claim(limit: number): Promise<void> {
+    // A wake-up during the claim sets this back to 0, and so is not lost.
+    this.#claimAt = Infinity;
+    const leases = await this.#keeper.acquire(async () => {
+      const { claims, nextInMs } = await this.#store.claim(limit, this.#settings.leaseMs);
+      this.#claimAt = Math.min(this.#claimAt, performance.now() + Math.min(nextInMs, this.#settings.pollIntervalMs));
+      return claims;
+    });
+    this.#lastClaimed = leases.length;
+    this.#offer(this.#stopped ? leases : await this.#quarantine.screen(leases));
+  }
+
+  #offer(leases: Lease<C>[]): void {
+    if (leases.length === 0) return;
+    // Held in reverse, so that taking the next is a `pop`.
+    this.#buffer = leases.reverse().concat(this.#buffer);
+    this.#bufferedAt = performance.now();
+    this.#demand = 0;
+    if (this.#stopped) this.#releaseBuffer();
+    this.#arrived.ring();
+    this.#alarm.ring();
+  }
+
+  #releaseBuffer(): Promise<boolean>[] {
+    return this.#buffer.splice(0).map((lease) => lease.release());
+  }
+}

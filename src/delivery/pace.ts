@@ -1,0 +1,31 @@
+/** The most that one claim takes, and the most that is fetched ahead. */
+export const MAX_BATCH = 1000;
+/** Prefetch covers this much of the handlers' time, so handlers that are slower get none. */
+const HORIZON_MS = 50;
+/** What was measured longer ago than this says nothing about the next messages. */
+const MEMORY_MS = 1000;
+
+/** Follows the speed of the handlers, and says how far ahead to fetch. */
+export class Pace {
+  #averageMs = 0;
+  #quickStreak = 0;
+  #measuredAt = 0;
+
+  record(startedAt: number, now: number): void {
+    const tookMs = now - startedAt;
+    if (now - this.#measuredAt > MEMORY_MS) this.#quickStreak = 0;
+    this.#averageMs = this.#quickStreak === 0 ? tookMs : this.#averageMs + (tookMs - this.#averageMs) / 16;
+    this.#quickStreak = this.#averageMs < HORIZON_MS ? this.#quickStreak + 1 : 0;
+    this.#measuredAt = now;
+  }
+
+  reset(): void {
+    this.#quickStreak = 0;
+  }
+
+  /** It grows with the evidence: one quick message does not justify fetching a thousand. */
+  prefetch(slots: number, now: number): number {
+    if (this.#quickStreak === 0 || now - this.#measuredAt > MEMORY_MS) return 0;
+    return Math.floor(Math.min(MAX_BATCH, this.#quickStreak * 2, (slots * HORIZON_MS) / this.#averageMs));
+  }
+}

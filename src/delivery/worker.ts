@@ -1,0 +1,105 @@
+import { describeError } from "../common/describe-error.js";
+import { MillraceError } from "../common/errors.js";
+import type { Logger } from "../common/logger.js";
+import { checkOptions, is } from "../common/options.js";
+import { after, endsWithin, onAbort } from "../common/timers.js";
+import { pump } from "../stream/pump.js";
+import type { Consumer, Delivery } from "./consumer.js";
+import type { Claim } from "./store.js";
+
+const DEFAULT_GRACE_MS = 30_000;
+/** How long a handler has to react to its aborted signal. */
+const REACTION_MS = 1000;
+
+/** The options of `Worker.stop`. */
+export interface StopOptions {
+  /** How long running handlers may take before they are aborted. Default 30,000 ms. */
+  graceMs?: number;
+}
+
+/** Handlers running in the background. */
+export interface Worker extends AsyncDisposable {
+  /** Stops claiming, lets running handlers finish, and resolves after the last write. Safe to call again. */
+  stop(options?: StopOptions): Promise<void>;
+}
+
+export interface WorkerSettings<T> {
+  where: string;
+  logger: Logger;
+  handle(value: T): unknown;
+  concurrency?: number;
+  timeoutMs?: number;
+  onError?(error: unknown, value: T): unknown;
+  signal?: AbortSignal;
+}
+
+/** Runs `handle` on all that the consumer delivers. A failure is retried, and the worker goes on. */
+export function startWorker<C extends Claim, T>(consumer: Consumer<C, T>, settings: WorkerSettings<T>): Worker {
+  const { where, logger, concurrency = 1 } = settings;
+  const log = (error: unknown): void => logger.error(`${where}: the worker stopped. ${describeError(error)}`);
+  // Deferred, so that a worker that is stopped at once claims nothing.
+  const handling = Promise.resolve()
+    .then(() => pump(consumer, concurrency, (delivery) => attend(consumer, delivery, settings)))
+    .catch(log);
+  let leaveHandlers = (): void => {};
+  const handlersLeft = new Promise<void>((resolve) => {
+    leaveHandlers = resolve;
+  });
+  const done = Promise.race([handling, handlersLeft])
+    .then(() => consumer.close())
+    .catch(log);
+
+  async function stop(options: StopOptions = {}): Promise<void> {
+    checkOptions(where, options, { graceMs: is.ms });
+    consumer.stop();
+    if (await endsWithin(options.graceMs ?? DEFAULT_GRACE_MS, done)) return;
+    consumer.abort();
+    if (!(await endsWithin(REACTION_MS, handling))) {
+      logger.warn(`${where}: a handler ignores its signal. Its work comes back when its lease runs out.`);
+      leaveHandlers();
+    }
+    await done;
+  }
+
+  done.then(onAbort(settings.signal, () => stop()));
+  return { stop, [Symbol.asyncDispose]: () => stop() };
+}
+
+async function attend<C extends Claim, T>(
+  consumer: Consumer<C, T>,
+  delivery: Delivery<T>,
+  settings: WorkerSettings<T>,
+): Promise<void> {
+  try {
+    const running = settings.handle(delivery.value);
+    await (settings.timeoutMs === undefined ? running : withTimeout(running, delivery, settings.timeoutMs));
+    // A handler that returns after being aborted may well have cut its work short.
+    delivery.settle(consumer.wasAborted() ? "unused" : "finished");
+  } catch (error) {
+    delivery.settle("failed", error);
+    if (!consumer.wasAborted()) report(error, delivery, settings);
+  }
+}
+
+function withTimeout(running: unknown, { lease }: Delivery<unknown>, timeoutMs: number): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const cancel = after(timeoutMs, () => {
+      const error = new MillraceError("TIMED_OUT", `The handler timed out after ${timeoutMs} ms (\`timeoutMs\`).`);
+      reject(error);
+      lease.abort(error);
+    });
+    Promise.resolve(running).then(resolve, reject).finally(cancel);
+    lease.signal.addEventListener("abort", () => Object(lease.signal.reason).code === "STOPPED" && cancel());
+  });
+}
+
+async function report<T>(error: unknown, { lease, value }: Delivery<T>, settings: WorkerSettings<T>): Promise<void> {
+  const { where, logger, onError } = settings;
+  const { id, attempt } = lease.claim;
+  try {
+    if (onError) await onError(error, value);
+    else logger.warn(`${where}: attempt ${attempt} at ${id} failed. ${describeError(error)}`);
+  } catch (thrown) {
+    logger.error(`${where}: \`onError\` threw. ${describeError(thrown)}`);
+  }
+}
