@@ -1,2 +1,2 @@
-export { queueCompletions, queueMessages } from "./queue/tables.js";
+export { queueCompletions, queueMessages } from "./queue/table/tables.js";
 export { workflowAttempts, workflowRuns, workflowStatuses } from "./workflow/storage/tables.js";

@@ -1,4 +1,4 @@
--- Holds, releases, retries or buries claimed messages. Returns each one's outcome, by id: "applied", or "busy"
+-- Holds, releases, retries or buries claimed messages. Returns each one's outcome, by "id:fence": "applied", or "busy"
 -- if another transaction has the row locked; one that is no longer held under its fence is left out.
 -- It never waits, because that transaction may be a handler's own, open for as long as it likes.
 create function "millrace"."queue_amend"(queue_name text, amendments json, channel text)
@@ -30,7 +30,7 @@ begin
     from held a where m.queue = queue_name and m.ctid = a.place
     returning m.id
   )
-  select json_object_agg(id, case when id in (select id from amended) then 'applied' else 'busy' end),
+  select json_object_agg(id || ':' || fence, case when id in (select id from amended) then 'applied' else 'busy' end),
     bool_or(action in ('release', 'retry'))
   into outcomes, freed from held;
 

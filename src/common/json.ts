@@ -1,6 +1,7 @@
 import { PayloadError } from "./errors.js";
 
 const MAX_DEPTH = 128;
+export const DEFAULT_MAX_BYTES = 1024 * 1024;
 
 /** What the place that a value is headed for can hold. */
 export interface JsonRules {
@@ -22,6 +23,17 @@ export function toJson(where: string, value: unknown, rules: JsonRules = {}): st
   const flaw = findFlaw(value, rules, []);
   if (!flaw) return JSON.stringify(value);
   throw new PayloadError("INVALID_PAYLOAD", `${where}: the value at ${formatPath(flaw.path)} ${flaw.problem}`);
+}
+
+export function checkSize(where: string, json: string, maxBytes: number, advice: string): void {
+  // A UTF-16 unit is at most three bytes, so most texts need no count.
+  if (json.length * 3 <= maxBytes) return;
+  const bytes = Buffer.byteLength(json);
+  if (bytes <= maxBytes) return;
+  throw new PayloadError(
+    "PAYLOAD_TOO_LARGE",
+    `${where}: the value is ${bytes} bytes; the limit is ${maxBytes}. ${advice}`,
+  );
 }
 
 /** A path as in `$.user.emails[0]`. */

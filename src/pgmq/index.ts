@@ -42,4 +42,5 @@ export {
 export { acquireQueueLock, formatTableName, validateQueueName } from "./functions/utilities.js";
 export { installPgmq } from "./install.js";
 export { disableNotify, enableNotify } from "./notify.js";
+export { PgmqQueue, type PgmqQueueOptions } from "./queue/pgmq-queue.js";
 export { type ConditionalOptions, type PollOptions, ReadMode, type ReadOptions } from "./read-mode.js";

@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
 import { bigint, index, integer, primaryKey, text, timestamp } from "drizzle-orm/pg-core";
-import { jsonValue, millrace } from "../db/namespace.js";
+import { jsonValue, millrace } from "../../db/namespace.js";
 
 /** The waiting, running and dead messages of every `PgQueue`. An acknowledged message is deleted. */
 export const queueMessages = millrace.table(

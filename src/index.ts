@@ -1,0 +1,20 @@
+export type { Backoff } from "./common/backoff.js";
+export {
+  DatabaseError,
+  type ErrorCode,
+  InvalidArgumentError,
+  LeaseLostError,
+  MillraceError,
+  PayloadError,
+} from "./common/errors.js";
+export type { Logger } from "./common/logger.js";
+export type { DrizzleDb } from "./db/types.js";
+export type { StopOptions, Worker } from "./delivery/worker.js";
+export { type MigrateOptions, migrate } from "./migrate/migrate.js";
+export type { QueueMetrics } from "./queue/backend.js";
+export type { Envelope, Message, MessageHeaders } from "./queue/message.js";
+export type { Codec, PublishOptions, QueueOptions, SubscribeOptions, WorkOptions } from "./queue/options.js";
+export type { Queue } from "./queue/queue.js";
+export { PgQueue, type PgQueueOptions } from "./queue/table/pg-queue.js";
+export type { Acknowledgeable, Offset, Replayable, Sinkable, Streamable } from "./stream/capabilities.js";
+export { Stream } from "./stream/stream.js";

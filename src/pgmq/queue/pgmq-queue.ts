@@ -1,0 +1,71 @@
+import { InvalidArgumentError } from "../../common/errors.js";
+import { checkOptions, either, is } from "../../common/options.js";
+import { Database } from "../../db/database.js";
+import { type DatabaseOptions, type DrizzleDb, databaseRules } from "../../db/types.js";
+import { type QueueOptions, queueRules } from "../../queue/options.js";
+import { Queue } from "../../queue/queue.js";
+import { pgmqDatabase } from "../database.js";
+import {
+  createPartitionedQueue,
+  createQueue,
+  createUnloggedQueue,
+  type PartitionOptions,
+} from "../functions/queues.js";
+import { checkQueueName } from "../names.js";
+import { disableNotify, enableNotify } from "../notify.js";
+import { PgmqBackend, type PgmqPublishExtras } from "./backend.js";
+import type { PgmqConsumeExtras } from "./store.js";
+import { deadQueueName, inspectQueue } from "./tables.js";
+
+/** The options of `PgmqQueue.create`. `schema` is accepted and unused: pgmq's tables are always in `pgmq`. */
+export interface PgmqQueueOptions<T, Input = T> extends QueueOptions<T, Input>, DatabaseOptions {
+  /** Creates the queue unlogged: faster to write, but emptied by a crash of Postgres. */
+  unlogged?: boolean;
+  /** Creates the queue partitioned. Needs pg_partman. */
+  partitioned?: boolean | PartitionOptions;
+}
+
+/** A typed queue on pgmq, which any other pgmq client can share. It needs `installPgmq`, and no `migrate`. */
+export class PgmqQueue<T, Input = T> extends Queue<T, Input, PgmqPublishExtras, PgmqConsumeExtras> {
+  /** The pgmq queue that dead messages move to. */
+  readonly deadLetterQueue: string;
+  readonly #db: DrizzleDb;
+
+  private constructor(name: string, backend: PgmqBackend, options: QueueOptions<T, Input>) {
+    super(name, backend, options);
+    this.deadLetterQueue = deadQueueName(name);
+    this.#db = backend.db.drizzle;
+  }
+
+  /** Opens the queue of this name, and creates it if it does not exist. */
+  static async create<T, Input = T>(
+    db: DrizzleDb,
+    name: string,
+    options: PgmqQueueOptions<T, Input> = {},
+  ): Promise<PgmqQueue<T, Input>> {
+    const where = "PgmqQueue.create";
+    checkQueueName(where, name);
+    const rules = { ...queueRules, ...databaseRules, unlogged: is.boolean, partitioned: either(is.boolean, is.object) };
+    checkOptions(where, options, rules);
+    Database.checkPooled(where, db);
+    const { unlogged, partitioned, logger } = options;
+    if (unlogged && partitioned) throw new InvalidArgumentError(`${where}: choose \`unlogged\` or \`partitioned\`.`);
+
+    if (partitioned) await createPartitionedQueue(db, name, partitioned === true ? {} : partitioned);
+    else await (unlogged ? createUnloggedQueue : createQueue)(db, name);
+    // Otherwise it is made when the first message dies.
+    if (options.maxAttempts !== undefined) await createQueue(db, deadQueueName(name));
+    const tables = await inspectQueue(pgmqDatabase(db, { queue: name, logger }), name, options.notify ?? true);
+    return new PgmqQueue(name, new PgmqBackend(tables), options);
+  }
+
+  /** Installs a trigger, so that what other pgmq clients send wakes consumers at once too. */
+  enableNotify(): Promise<void> {
+    return enableNotify(this.#db, this.name);
+  }
+
+  /** Removes that trigger. */
+  disableNotify(): Promise<void> {
+    return disableNotify(this.#db, this.name);
+  }
+}

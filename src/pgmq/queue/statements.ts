@@ -1,0 +1,72 @@
+import { epochMs, nowPlusMs } from "../../db/sql.js";
+import { archiveTable, queueTable } from "../names.js";
+import { ERROR_HEADER, FAILED_ATTEMPT, FAILED_HEADER, ORIGIN_HEADER, type PgmqTables, withHeaders } from "./tables.js";
+
+// pgmq's own `delete`, `archive` and `set_vt` take only an id, so they would let a stale reader settle a message
+// that someone else now holds. These statements do the same to its tables, under a fence.
+
+/** What tells one read of a message from the next. `read_ct` alone repeats after a release. */
+function fence({ hasLastReadAt }: PgmqTables): string {
+  return hasLastReadAt ? "coalesce(extract(epoch from last_read_at)::text, read_ct::text)" : "read_ct::text";
+}
+
+/** One row for each message read, then one with the milliseconds until the next is due if the read came up short. */
+export function claimSql(queue: PgmqTables, read: string): string {
+  return `
+    with claimed as materialized (select * from ${read})
+    select concat('["', msg_id, '","', ${fence(queue)}, '",', read_ct, ',', ${FAILED_ATTEMPT}, ',', ${epochMs("enqueued_at")}, ',',
+      case when jsonb_typeof(headers) = 'object' then headers - '${FAILED_HEADER}' else '{}' end, ',',
+      coalesce(message, 'null'), ']')
+    from claimed
+    union all
+    select (extract(epoch from (select min(vt) from ${queue.table} where vt > now()) - now()) * 1000)::text
+    where (select count(*) from claimed) < $3::text::integer`;
+}
+
+/** Takes the ids, their fences by id, and the key of the count. Returns the ids that were still held. */
+export function ackSql(queue: PgmqTables, archive: boolean): string {
+  const columns = `msg_id, read_ct, enqueued_at, ${queue.hasLastReadAt ? "last_read_at, " : ""}vt, message, headers`;
+  const archived = `, archived as (insert into ${archiveTable(queue.name)} (${columns}) select ${columns} from acked)`;
+  const counted = `, counted as (
+    insert into ${queue.completions?.table} (queue, count) select $3::text, count(*) from acked having count(*) > 0)`;
+  return `
+    with acked as (
+      delete from ${queue.table}
+      where msg_id = any ($1::text::bigint[]) and ${fence(queue)} = $2::text::jsonb ->> msg_id::text
+      returning ${archive ? columns : "msg_id"})
+    ${archive ? archived : ""} ${queue.completions ? counted : ""}
+    select coalesce(json_agg(msg_id::text), '[]')::text as ids, $3::text as key from acked`;
+}
+
+/**
+ * Takes the ids, the amendments by "id:fence", a channel and the queue's name. For each that is still held it
+ * returns its fence afterwards, or `null` if another transaction has the row locked.
+ */
+export function amendSql(queue: PgmqTables, anyBuried: boolean): string {
+  const key = `msg_id || ':' || ${fence(queue)}`;
+  const field = (name: string): string => `($2::text::jsonb -> (${key}) ->> '${name}')`;
+  const isHeld = `msg_id = any ($1::text::bigint[]) and ${field("action")} is not null`;
+  const isLocked = "msg_id = any (array(select msg_id from locked))";
+  const marker = `jsonb_build_object('${FAILED_HEADER}', ${field("attempt")}::integer)`;
+  const epitaph = `jsonb_build_object('${ORIGIN_HEADER}', $4::text, '${ERROR_HEADER}', ${field("error")})`;
+  const buried = `, buried as (
+      delete from ${queue.table} where ${isLocked} and ${field("action")} = 'bury'
+      returning msg_id, message, (${withHeaders(epitaph)}) - '${FAILED_HEADER}' as headers),
+    moved as (
+      insert into ${queueTable(queue.deadName)} (vt, message, headers)
+      select statement_timestamp(), message, headers from buried order by msg_id)`;
+  return `
+    with locked as materialized (select msg_id from ${queue.table} where ${isHeld} for update skip locked),
+    amended as (
+      update ${queue.table}
+      set vt = ${nowPlusMs(`coalesce(${field("ms")}::float8, 0)`)},
+        read_ct = ${field("attempt")}::integer,
+        headers = case when ${field("action")} = 'retry' then ${withHeaders(marker)} else headers end
+      where ${isLocked} and ${field("action")} <> 'bury'
+      returning msg_id, ${fence(queue)} as fence)
+    ${anyBuried ? buried : ""}
+    select coalesce(json_object_agg(${key}, case when msg_id in (select msg_id from locked)
+        then coalesce((select jsonb_object_agg(msg_id, fence) from amended) ->> msg_id::text, '') end), '{}')::text as fences,
+      case when $3::text is not null then pg_notify($3::text, '')::text end as notified, $4::text as queue
+    from ${queue.table} where ${isHeld}`;
+}

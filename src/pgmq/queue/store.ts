@@ -1,0 +1,145 @@
+import type { DrizzleDb } from "../../db/types.js";
+import { MAX_STATEMENT_SIZE } from "../../delivery/group-commit.js";
+import type { Amendment, Store, Verdict } from "../../delivery/store.js";
+import type { MessageClaim } from "../../queue/backend.js";
+import type { MessageHeaders } from "../../queue/message.js";
+import { pgmqDatabase } from "../database.js";
+import { createQueue } from "../functions/queues.js";
+import { insertChannel } from "../names.js";
+import { type ReadMode, readCall } from "../read-mode.js";
+import { ackSql, amendSql, claimSql } from "./statements.js";
+import type { PgmqTables } from "./tables.js";
+
+/** The consumer options that only `PgmqQueue` has. */
+export interface PgmqConsumeExtras {
+  /** Which of pgmq's reads to use. Its `vt` is the lease unless `vtSeconds` is given, and its `qty` caps each read. */
+  readMode?: ReadMode;
+  /** Whether an acknowledged message is deleted, or moved to the queue's archive. Default `"delete"`. */
+  ackMode?: "delete" | "archive";
+}
+
+interface PgmqClaim extends MessageClaim {
+  fence: string;
+}
+
+type Row = [
+  id: string,
+  fence: string,
+  attempt: number,
+  failedAttempt: number,
+  enqueuedAt: number,
+  headers: MessageHeaders,
+  payload: unknown,
+];
+
+// A plan cached while the queue was empty would scan the whole table once it is full.
+const UNPREPARED = { planEachTime: true };
+
+/** One consumer's access to a pgmq queue. */
+export class PgmqStore implements Store<PgmqClaim> {
+  readonly vtSeconds: number | undefined;
+  readonly #queue: PgmqTables;
+  readonly #mode: ReadMode | undefined;
+  readonly #ackSql: string;
+  #fitting = Infinity;
+  #wake = (): void => {};
+
+  constructor(queue: PgmqTables, { readMode, ackMode }: PgmqConsumeExtras) {
+    this.vtSeconds = readMode?.vt || undefined;
+    this.#queue = queue;
+    this.#mode = readMode;
+    this.#ackSql = ackSql(queue, ackMode === "archive");
+  }
+
+  async claim(limit: number, leaseMs: number): Promise<{ claims: PgmqClaim[]; nextInMs: number }> {
+    const { db, name, completions } = this.#queue;
+    await completions?.foldIfDue();
+    const { kind = "standard", qty: most = Infinity, conditional, pollIntervalMs = Infinity } = this.#mode ?? {};
+    const qty = Math.min(limit, most, this.#fitting);
+    // The waiting of a long poll happens in the consumer, where it holds no connection and can be stopped.
+    const mode = {
+      kind: kind === "poll" ? "standard" : kind,
+      vt: Math.ceil(leaseMs / 1000),
+      qty,
+      conditional,
+    } as const;
+    const { from, params, needs } = readCall(name, mode);
+    const reading = needs ? pgmqDatabase(db.drizzle, { queue: name, needs }) : db;
+
+    const claims: PgmqClaim[] = [];
+    let nextInMs = 0;
+    let size = 0;
+    for (const [text] of await reading.rows(claimSql(this.#queue, from), params, UNPREPARED)) {
+      if (!text?.startsWith("[")) {
+        nextInMs = Math.min(pollIntervalMs, Number(text ?? Infinity));
+        continue;
+      }
+      size += text.length;
+      const [id, fence, attempt, failedAttempt, enqueuedAt, headers, payload]: Row = JSON.parse(text);
+      claims.push({
+        id,
+        fence,
+        attempt,
+        lapses: Math.max(0, attempt - 1 - failedAttempt),
+        enqueuedAt,
+        headers,
+        payload,
+      });
+    }
+    if (size > 0) this.#fitting = Math.ceil((MAX_STATEMENT_SIZE * claims.length) / size);
+    // pgmq promises no order for what a read returns, except that round robin interleaves its groups.
+    if (kind !== "groupedRoundRobin") claims.sort((a, b) => a.id.length - b.id.length || (a.id < b.id ? -1 : 1));
+    return { claims, nextInMs };
+  }
+
+  async ack(claims: PgmqClaim[], tx?: DrizzleDb): Promise<Verdict[]> {
+    const { db, completions } = this.#queue;
+    // Of two claims on one message only the later can still hold it.
+    const latest = new Map<string, PgmqClaim>();
+    for (const claim of claims) {
+      if (Number(claim.fence) >= Number(latest.get(claim.id)?.fence ?? 0)) latest.set(claim.id, claim);
+    }
+    const fences = `{${Array.from(latest.values(), ({ id, fence }) => `"${id}":"${fence}"`)}}`;
+    const params = [`{${[...latest.keys()]}}`, fences, completions?.key ?? null];
+    const acked = new Set(await db.within(tx).json<string[]>(this.#ackSql, params, UNPREPARED));
+    completions?.appended();
+    // Settling the head of a group is what makes its next message readable.
+    if (this.#mode?.kind.startsWith("grouped")) this.#wake();
+    return claims.map((claim) => (acked.has(claim.id) && latest.get(claim.id) === claim ? "applied" : "lost"));
+  }
+
+  async amend(amendments: Amendment<PgmqClaim>[]): Promise<Verdict[]> {
+    const { db, name, deadName, channel } = this.#queue;
+    const anyBuried = amendments.some(({ action }) => action === "bury");
+    const anyFreed = amendments.some(({ action }) => action !== "hold");
+    if (anyBuried) await createQueue(db.drizzle, deadName);
+    const keyOf = ({ id, fence }: PgmqClaim): string => `${id}:${fence}`;
+    const changes = Object.fromEntries(amendments.map(({ claim, ...change }) => [keyOf(claim), change]));
+    const fences = await db.json<Record<string, string | null>>(
+      amendSql(this.#queue, anyBuried),
+      [
+        `{${amendments.map(({ claim }) => claim.id)}}`,
+        JSON.stringify(changes),
+        anyFreed ? channel : null,
+        name.toLowerCase(),
+      ],
+      UNPREPARED,
+    );
+    if (anyFreed) this.#wake();
+    return amendments.map(({ claim }) => {
+      const fence = fences[keyOf(claim)];
+      if (typeof fence !== "string") return fence === null ? "busy" : "lost";
+      claim.fence = fence;
+      return "applied";
+    });
+  }
+
+  watch(wake: () => void): () => Promise<void> {
+    const { db, name, channel } = this.#queue;
+    this.#wake = wake;
+    const endings = channel === null ? [] : [channel, insertChannel(name)].map((each) => db.listen(each, wake));
+    return async () => {
+      await Promise.all(endings.map((end) => end()));
+    };
+  }
+}

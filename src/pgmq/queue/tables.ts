@@ -1,0 +1,90 @@
+import type { Database } from "../../db/database.js";
+import { sqlStateOf } from "../../db/errors.js";
+import { hashedName, lockKey } from "../../db/sql.js";
+import { Completions } from "../../queue/completions.js";
+import { ensure } from "../ensure.js";
+import { queueTable, queueTableName } from "../names.js";
+
+/** Headers in which Millrace keeps what pgmq has no column for. Handlers never see the first two. */
+export const FAILED_HEADER = "x-millrace-failed-attempt";
+export const ORIGIN_HEADER = "x-millrace-queue";
+export const ERROR_HEADER = "x-millrace-error";
+
+/** SQL for the last attempt that reported a failure. Reads after it ended with a lapsed lease. */
+export const FAILED_ATTEMPT = `case when jsonb_typeof(headers -> '${FAILED_HEADER}') = 'number'
+  then (headers -> '${FAILED_HEADER}')::numeric else 0 end`;
+
+/** SQL for the headers with more merged in. Other clients may store headers that are not an object. */
+export function withHeaders(more: string): string {
+  return `case coalesce(jsonb_typeof(headers), 'null') when 'object' then headers when 'null' then '{}'
+    else jsonb_build_object('x-millrace-headers', headers) end || ${more}`;
+}
+
+/** One pgmq queue, and what this server's pgmq can do. */
+export interface PgmqTables {
+  readonly db: Database;
+  readonly name: string;
+  readonly table: string;
+  readonly deadName: string;
+  /** Where our own publishes are announced; `null` when NOTIFY is off. */
+  readonly channel: string | null;
+  readonly hasLastReadAt: boolean;
+  /** Absent where the role may not use the table that counts. */
+  readonly completions: Completions | undefined;
+}
+
+const COMPLETIONS = "pgmq.millrace_completions";
+
+const INSPECT = `
+  select json_build_object(
+    'createdAt', (select extract(epoch from min(created_at))::text from pgmq.meta where lower(queue_name) = lower($1::text)),
+    'hasLastReadAt', (
+      select count(*) = 2 from pg_catalog.pg_attribute
+      where attname = 'last_read_at' and attrelid in ($2::text::regclass, 'pgmq.message_record'::regclass)),
+    'canCount', (
+      select coalesce(bool_and(has_table_privilege(to_regclass('${COMPLETIONS}'), needed)), false)
+      from unnest('{select,insert,update,delete}'::text[]) needed)
+  )::text`;
+
+export async function inspectQueue(db: Database, name: string, notify: boolean): Promise<PgmqTables> {
+  await createCompletions(db);
+  const table = queueTable(name);
+  const found = await db.json<{ createdAt: string; hasLastReadAt: boolean; canCount: boolean }>(INSPECT, [name, table]);
+  if (!found.canCount) {
+    db.logger.warn(`Queue "${name}": this role cannot create or write ${COMPLETIONS}, so \`completed\` stays 0.`);
+  }
+  // With the time of creation in the key, a queue that is dropped and made again counts from 0.
+  const key = `${name.toLowerCase()}@${found.createdAt}`;
+  return {
+    db,
+    name,
+    table,
+    deadName: deadQueueName(name),
+    channel: notify ? hashedName("pgmq", queueTableName(name)) : null,
+    hasLastReadAt: found.hasLastReadAt,
+    completions: found.canCount ? new Completions(db, COMPLETIONS, key) : undefined,
+  };
+}
+
+/** `<name>_dlq`, shortened with a hash where that would pass pgmq's 47 characters. */
+export function deadQueueName(name: string): string {
+  return name.length <= 43 ? `${name}_dlq` : `${name.slice(0, 34)}_${hashedName(name.toLowerCase()).slice(-8)}_dlq`;
+}
+
+async function createCompletions(db: Database): Promise<void> {
+  try {
+    await ensure(db, {
+      lock: lockKey(COMPLETIONS),
+      isDone: (tx) =>
+        tx.value("select 'yes' from pg_catalog.pg_tables where schemaname || '.' || tablename = $1::text", [
+          COMPLETIONS,
+        ]),
+      run: (tx) =>
+        tx.rows(`create table ${COMPLETIONS} (
+          id bigint generated always as identity, count bigint not null, queue text not null, primary key (queue, id))`),
+    });
+  } catch (error) {
+    const isForbidden = sqlStateOf(error) === "42501";
+    if (!isForbidden) throw error;
+  }
+}

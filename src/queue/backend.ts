@@ -1,0 +1,46 @@
+import type { Rules } from "../common/options.js";
+import type { Database } from "../db/database.js";
+import type { Claim, Store } from "../delivery/store.js";
+import type { MessageHeaders } from "./message.js";
+import type { Outgoing } from "./outgoing.js";
+
+/** How many messages a queue has in each state. */
+export interface QueueMetrics {
+  /** Waiting, whether due or not. */
+  pending: number;
+  /** Under a lease. */
+  processing: number;
+  /** Acknowledged since the last purge. */
+  completed: number;
+  dead: number;
+  /** The sum of the four above. */
+  total: number;
+  /** The part of `pending` that is not yet due. */
+  delayed: number;
+  /** How long the oldest due message has been waiting; 0 if none is. */
+  oldestPendingMs: number;
+}
+
+export interface MessageClaim extends Claim {
+  readonly payload: unknown;
+  readonly headers: MessageHeaders;
+  /** In epoch milliseconds. */
+  readonly enqueuedAt: number;
+}
+
+/** All that differs between one kind of queue and another. */
+export interface QueueBackend<PublishExtras, ConsumeExtras> {
+  readonly db: Database;
+  readonly defaultMaxAttempts: number;
+  /** Whether payloads are stored as `jsonb`. */
+  readonly jsonb: boolean;
+  readonly publishRules: Rules<PublishExtras>;
+  readonly consumeRules: Rules<ConsumeExtras>;
+  /** One statement. Returns the ids in input order. */
+  insert(db: Database, messages: Outgoing[]): Promise<string[]>;
+  /** A store for one consumer, and the lease length that its options ask for, if any. */
+  open(options: ConsumeExtras): Store<MessageClaim> & { readonly vtSeconds?: number };
+  metrics(): Promise<Omit<QueueMetrics, "total">>;
+  requeueDead(): Promise<number>;
+  purge(): Promise<number>;
+}

@@ -1,0 +1,42 @@
+import type { DrizzleDb } from "../db/types.js";
+
+/** Metadata that travels beside a payload. Each value is any JSON. */
+export type MessageHeaders = Record<string, unknown>;
+
+/** One delivery of a published value. */
+export interface Message<T> {
+  readonly id: string;
+  readonly value: T;
+  readonly headers: MessageHeaders;
+  /** Which try this is, from 1. */
+  readonly attempt: number;
+  readonly enqueuedAt: Date;
+  /** Aborts when the lease is lost, the handler times out or the consumer is stopped. */
+  readonly signal: AbortSignal;
+}
+
+/** The options of `Envelope.ack`. */
+export interface AckOptions {
+  /** Acknowledges inside this transaction, so that it commits or rolls back with your writes. */
+  tx?: DrizzleDb;
+}
+
+/** The options of `Envelope.nack`. */
+export interface NackOptions {
+  /** When to deliver it again. Default: the queue's backoff. */
+  delayMs?: number;
+  /** Kept as the message's last error. */
+  error?: unknown;
+}
+
+/** A message with the means to settle it. Each resolves `false` once it is settled or someone else has claimed it. */
+export interface Envelope<T> extends Message<T> {
+  /** Completes the message. With `tx` it throws `LeaseLostError` instead of resolving `false`. */
+  ack(options?: AckOptions): Promise<boolean>;
+  /** Spends this attempt. The message is retried, or dead if that was its last. */
+  nack(options?: NackOptions): Promise<boolean>;
+  /** Makes the message dead at once. */
+  reject(error?: unknown): Promise<boolean>;
+  /** Keeps the lease for at least `ms` from now. */
+  extend(ms: number): Promise<boolean>;
+}

@@ -1,0 +1,88 @@
+import { type Backoff, backoffRule } from "../common/backoff.js";
+import type { Logger } from "../common/logger.js";
+import { between, either, integer, is, MAX_INT, type Rules, withMethods } from "../common/options.js";
+import { type StandardSchema, schemaRule } from "../common/standard-schema.js";
+import type { DrizzleDb } from "../db/types.js";
+import type { Message, MessageHeaders } from "./message.js";
+
+/** Turns values into text and back, for what JSON cannot hold. superjson is one. */
+export interface Codec {
+  stringify(value: never): string;
+  parse(text: string): unknown;
+}
+
+/** The options of both kinds of queue. `Input` is what `publish` takes, where `validate` transforms it. */
+export interface QueueOptions<T, Input = T> {
+  /** How often a message is tried before it is dead. Default 10; on pgmq, no limit. */
+  maxAttempts?: number;
+  /** The wait before each retry. Default: 1 s, doubling up to an hour. */
+  backoff?: Backoff;
+  /** Checks each value on publish and on delivery, and gives the queue its type. */
+  validate?: StandardSchema<Input, T> | StandardSchema<unknown, T>;
+  /** Stores values as this codec's text instead of as JSON. */
+  codec?: Codec;
+  /** The largest payload, as stored. Default 1 MiB, at most 64 MiB. */
+  maxPayloadBytes?: number;
+  /** Whether to send and listen for wake-ups with NOTIFY. Default true. */
+  notify?: boolean;
+  /** How often an idle consumer looks for messages that no wake-up announced. Default 1,000 ms. */
+  pollIntervalMs?: number;
+  /** Receives warnings and background errors. Default: the console. */
+  logger?: Logger;
+}
+
+export const queueRules: Rules<QueueOptions<unknown>> = {
+  maxAttempts: integer(1, Number.MAX_SAFE_INTEGER),
+  backoff: backoffRule,
+  validate: schemaRule,
+  codec: withMethods("an object with stringify and parse", "stringify", "parse"),
+  maxPayloadBytes: integer(1, 64 * 1024 * 1024),
+  notify: is.boolean,
+  pollIntervalMs: is.positiveMs,
+  logger: is.logger,
+};
+
+/** The options of `publish` and `publishBatch`. */
+export interface PublishOptions {
+  /** When it becomes due: in this many seconds, or at this time. Default: now. */
+  delay?: number | Date;
+  headers?: MessageHeaders;
+  /** Publishes inside this transaction, so that it commits or rolls back with your writes. */
+  tx?: DrizzleDb;
+}
+
+export const publishRules: Rules<PublishOptions> = {
+  delay: either(is.seconds, is.date),
+  headers: is.object,
+  tx: is.db,
+};
+
+/** The options of `subscribe` and `subscribeAck`. */
+export interface SubscribeOptions {
+  /** The length of a lease, and so how soon a dead process's messages come back. Default 30 seconds. */
+  vtSeconds?: number;
+  /** Ends the consumer cleanly. */
+  signal?: AbortSignal;
+}
+
+export const subscribeRules: Rules<SubscribeOptions> = {
+  vtSeconds: between(0.1, MAX_INT, "seconds"),
+  signal: is.signal,
+};
+
+/** The options of `work`. */
+export interface WorkOptions<T> extends SubscribeOptions {
+  /** How many handlers run at once. Default 1. */
+  concurrency?: number;
+  /** Aborts a handler's signal and fails its attempt after this long. Default: no limit. */
+  timeoutMs?: number;
+  /** Told of each failed attempt. Default: a warning through the logger. */
+  onError?: (error: unknown, message: Message<T>) => unknown;
+}
+
+export const workRules: Rules<WorkOptions<unknown>> = {
+  ...subscribeRules,
+  concurrency: is.count,
+  timeoutMs: is.positiveMs,
+  onError: is.function,
+};

@@ -1,0 +1,57 @@
+import { PayloadError } from "../common/errors.js";
+import { checkSize, DEFAULT_MAX_BYTES, toJson } from "../common/json.js";
+import { validate } from "../common/standard-schema.js";
+import type { MessageHeaders } from "./message.js";
+import type { QueueOptions } from "./options.js";
+
+/** How one queue's values become stored JSON, and back. */
+export class Payloads<T> {
+  readonly #where: string;
+  readonly #options: QueueOptions<T, unknown>;
+  readonly #jsonb: boolean;
+
+  constructor(where: string, options: QueueOptions<T, unknown>, jsonb: boolean) {
+    this.#where = where;
+    this.#options = options;
+    this.#jsonb = jsonb;
+  }
+
+  /** Stores the value as given, since a schema that transforms would not accept its own output on delivery. */
+  encode(value: unknown, where: string = this.#where): string | Promise<string> {
+    const { codec, validate: schema } = this.#options;
+    const stored = codec ? this.#runCodec("stringify", () => codec.stringify(value as never)) : value;
+    const json = toJson(where, stored, { jsonb: this.#jsonb, advice: "Convert it, or set `codec`." });
+    checkSize(where, json, this.#maxBytes, "Publish a reference to the data, or raise `maxPayloadBytes`.");
+    const validated = schema && validate(where, schema, value);
+    return validated instanceof Promise ? validated.then(() => json) : json;
+  }
+
+  encodeHeaders(headers: MessageHeaders | undefined): string {
+    if (!headers) return "";
+    const where = `${this.#where}, \`headers\``;
+    const json = toJson(where, headers, { jsonb: this.#jsonb });
+    checkSize(where, json, this.#maxBytes, "Keep headers small.");
+    return json;
+  }
+
+  decode(stored: unknown): T | Promise<T> {
+    const { codec, validate: schema } = this.#options;
+    // What another client wrote in the codec's format is the JSON itself, not a string that holds it.
+    const text = (): string => (typeof stored === "string" ? stored : JSON.stringify(stored));
+    const value = codec ? this.#runCodec("parse", () => codec.parse(text())) : stored;
+    return schema ? validate(this.#where, schema, value) : (value as T);
+  }
+
+  get #maxBytes(): number {
+    return this.#options.maxPayloadBytes ?? DEFAULT_MAX_BYTES;
+  }
+
+  #runCodec<Result>(method: string, call: () => Result): Result {
+    try {
+      return call();
+    } catch (cause) {
+      const message = `${this.#where}: \`codec.${method}\` threw. Check that the codec supports this value.`;
+      throw new PayloadError("INVALID_PAYLOAD", message, { cause });
+    }
+  }
+}

@@ -1,0 +1,115 @@
+import type { Database } from "../../db/database.js";
+import type { DrizzleDb } from "../../db/types.js";
+import type { Amendment, Store, Verdict } from "../../delivery/store.js";
+import type { MessageClaim } from "../backend.js";
+import type { Completions } from "../completions.js";
+import type { MessageHeaders } from "../message.js";
+import { Cursor, type Visit } from "./cursor.js";
+
+/** One queue in the messages table. `channel` is `null` when NOTIFY is off. */
+export interface TableQueue {
+  readonly db: Database;
+  readonly name: string;
+  readonly channel: string | null;
+  readonly completions: Completions;
+}
+
+interface TableClaim extends MessageClaim {
+  readonly fence: number;
+}
+
+type Row = [
+  id: string,
+  fence: number,
+  attempt: number,
+  failedAttempt: number,
+  dueAt: number,
+  enqueuedAt: number,
+  headers: MessageHeaders,
+  payload: unknown,
+];
+
+interface Claimed {
+  now: number;
+  tookMs: number;
+  nextDueMs: number | null;
+  visits: (Visit & { messages: Row[] })[];
+}
+
+/** One consumer's access to a table queue. The SQL is in the functions that migrations/ creates. */
+export class TableStore implements Store<TableClaim> {
+  readonly #queue: TableQueue;
+  readonly #cursor = new Cursor();
+  #wake = (): void => {};
+
+  constructor(queue: TableQueue) {
+    this.#queue = queue;
+  }
+
+  async claim(limit: number, leaseMs: number): Promise<{ claims: TableClaim[]; nextInMs: number }> {
+    const { db, name, completions } = this.#queue;
+    await completions.foldIfDue();
+    const reach = this.#cursor.reach(performance.now());
+    const claimed = await db.json<Claimed>(
+      `select ${db.qualify("queue_claim")}($1::text, $2::text::integer, $3::text::float8, $4::text::json, $5::text::boolean)`,
+      [name, String(limit), String(leaseMs), this.#cursor.starts(reach), String(reach !== "cursor")],
+    );
+    const claims: TableClaim[] = [];
+    for (const visit of claimed.visits) {
+      // SQL promises no order for what an UPDATE returns.
+      const rows = visit.messages.sort(inQueueOrder);
+      for (const [id, fence, attempt, failedAttempt, , enqueuedAt, headers, payload] of rows) {
+        claims.push({
+          id,
+          fence,
+          attempt,
+          lapses: Math.max(0, attempt - 1 - failedAttempt),
+          enqueuedAt,
+          headers,
+          payload,
+        });
+      }
+      const last = rows.at(-1);
+      visit.last = last && [last[4], last[0]];
+    }
+    const lookBackInMs = this.#cursor.advance(reach, claimed, performance.now());
+    return { claims, nextInMs: Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity) };
+  }
+
+  async ack(claims: TableClaim[], tx?: DrizzleDb): Promise<Verdict[]> {
+    const { db, name, completions } = this.#queue;
+    const lost = await db
+      .within(tx)
+      .json<number[]>(`select ${db.qualify("queue_ack")}($1::text, $2::text::bigint[], $3::text::integer[])`, [
+        name,
+        `{${claims.map(({ id }) => id)}}`,
+        `{${claims.map(({ fence }) => fence)}}`,
+      ]);
+    completions.appended();
+    const verdicts = new Array<Verdict>(claims.length).fill("applied");
+    for (const position of lost) verdicts[position - 1] = "lost";
+    return verdicts;
+  }
+
+  async amend(amendments: Amendment<TableClaim>[]): Promise<Verdict[]> {
+    const { db, name, channel } = this.#queue;
+    const rows = amendments.map(({ claim: { id, fence }, ...change }) => ({ id, fence, ...change }));
+    const verdicts = await db.json<Record<string, Verdict>>(
+      `select ${db.qualify("queue_amend")}($1::text, $2::text::json, $3::text)`,
+      [name, JSON.stringify(rows), channel],
+    );
+    if (rows.some(({ action }) => action === "release")) this.#cursor.rewind();
+    if (rows.some(({ action }) => action === "release" || action === "retry")) this.#wake();
+    return rows.map(({ id, fence }) => verdicts[`${id}:${fence}`] ?? "lost");
+  }
+
+  watch(wake: () => void): () => Promise<void> {
+    const { db, channel } = this.#queue;
+    this.#wake = wake;
+    return channel === null ? async () => {} : db.listen(channel, wake);
+  }
+}
+
+function inQueueOrder(a: Row, b: Row): number {
+  return a[4] - b[4] || a[0].length - b[0].length || (a[0] < b[0] ? -1 : 1);
+}
