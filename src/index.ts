@@ -6,6 +6,7 @@ export {
   LeaseLostError,
   MillraceError,
   PayloadError,
+  PermanentError,
 } from "./common/errors.js";
 export type { Logger } from "./common/logger.js";
 export type { DrizzleDb } from "./db/types.js";
@@ -18,3 +19,10 @@ export type { Queue } from "./queue/queue.js";
 export { PgQueue, type PgQueueOptions } from "./queue/table/pg-queue.js";
 export type { Acknowledgeable, Offset, Replayable, Sinkable, Streamable } from "./stream/capabilities.js";
 export { Stream } from "./stream/stream.js";
+export { WorkflowFailedError } from "./workflow/errors.js";
+export type { StepContext, StepOptions } from "./workflow/step.js";
+export type { RunStatus, StepAttempt, WorkflowRun } from "./workflow/storage/records.js";
+export { PostgresWorkflowStorage, type WorkflowStorageOptions } from "./workflow/storage/storage.js";
+export { type TriggerOptions, type TriggerOutcome, trigger } from "./workflow/trigger.js";
+export type { Jsonified } from "./workflow/values.js";
+export { type RunOptions, type Workflow, type WorkflowOptions, workflow } from "./workflow/workflow.js";

@@ -17,6 +17,7 @@ export type ErrorCode =
   | "PGMQ_NOT_INSTALLED"
   | "PGMQ_TOO_OLD"
   | "QUEUE_NOT_FOUND"
+  | "PERMANENT"
   | "WORKFLOW_FAILED"
   | "WORKFLOW_CONFLICT";
 
@@ -66,6 +67,15 @@ export class LeaseLostError extends MillraceError {
       "LEASE_LOST",
       `${subject} is no longer held here: it was claimed again, settled or removed. Stop work on it.`,
     );
+  }
+}
+
+/** Throw this from a handler or a step to say that trying again cannot help. */
+export class PermanentError extends MillraceError {
+  override name = "PermanentError";
+
+  constructor(message: string, options?: ErrorOptions) {
+    super("PERMANENT", message, options);
   }
 }
 

@@ -20,6 +20,8 @@ export interface Reader<T, I extends Item<T> = Item<T>> {
   close(): Promise<void>;
   /** Whether the source ended because its signal aborted. */
   wasAborted(): boolean;
+  /** That signal, if it has one. */
+  readonly signal?: AbortSignal;
 }
 
 /** A reader that differs from `source` only in the given methods. */
@@ -31,6 +33,9 @@ export function derive<T>(source: Reader<unknown>, own: Pick<Reader<T>, "read"> 
       return source.close();
     },
     wasAborted: () => source.wasAborted(),
+    get signal() {
+      return source.signal;
+    },
     ...own,
     stop,
   };

@@ -3,7 +3,7 @@ import { iterate, readIterable } from "./iterables.js";
 import { batch } from "./operators/batch.js";
 import { Bridge } from "./operators/bridge.js";
 import { mapConcurrently } from "./operators/map-concurrently.js";
-import { filter, map, take } from "./operators/simple.js";
+import { filter, take } from "./operators/simple.js";
 import { pump } from "./pump.js";
 import { applyTo, type Reader } from "./reader.js";
 
@@ -45,7 +45,7 @@ export class Stream<T> implements AsyncIterable<T> {
   /** Transforms each item. With `concurrency`, results come in the order in which they finish. */
   map<U>(fn: (value: T) => U | PromiseLike<U>, options: ConcurrencyOptions = {}): Stream<U> {
     const concurrency = concurrencyOf("Stream.map", fn, options);
-    return this.#derive((source) => (concurrency > 1 ? mapConcurrently(source, fn, concurrency) : map(source, fn)));
+    return this.pipe((source) => mapConcurrently(source, fn, concurrency));
   }
 
   /** Keeps the items that pass. The others are acknowledged. */
@@ -53,20 +53,20 @@ export class Stream<T> implements AsyncIterable<T> {
   filter(keep: (value: T) => unknown): Stream<T>;
   filter(keep: (value: T) => unknown): Stream<T> {
     check("Stream.filter", "keep", keep, is.function);
-    return this.#derive((source) => filter(source, keep));
+    return this.pipe((source) => filter(source, keep));
   }
 
   /** Ends after `count` items. */
   take(count: number): Stream<T> {
     check("Stream.take", "count", count, integer(0, Number.MAX_SAFE_INTEGER));
-    return this.#derive((source) => take(source, count));
+    return this.pipe((source) => take(source, count));
   }
 
   /** Groups up to `size` items, waiting at most `maxWaitMs` after the first. They are settled together. */
   batch(size: number, maxWaitMs: number): Stream<T[]> {
     check("Stream.batch", "size", size, is.count);
     check("Stream.batch", "maxWaitMs", maxWaitMs, is.ms);
-    return this.#derive((source) => batch(source, size, maxWaitMs));
+    return this.pipe((source) => batch(source, size, maxWaitMs));
   }
 
   /** Applies a function from stream to stream, such as `trigger(...)` or an async generator. */
@@ -113,7 +113,8 @@ export class Stream<T> implements AsyncIterable<T> {
     return iterate(this.#open);
   }
 
-  #derive<U>(operator: (source: Reader<T>) => Reader<U>): Stream<U> {
+  /** @internal */
+  pipe<U>(operator: (source: Reader<T>) => Reader<U>): Stream<U> {
     return new Stream(() => operator(this.#open()), this.#origin);
   }
 }

@@ -68,7 +68,11 @@ export class Bridge {
       output.stop();
       for (const source of this.#sources) source.stop();
     };
+    const sources = this.#sources;
     return {
+      get signal() {
+        return sources[0]?.signal;
+      },
       read: (demand) => this.#read(output, demand),
       stop,
       close: async () => {

@@ -1,6 +1,7 @@
 import { Alarm } from "../../common/alarm.js";
 import { pump } from "../pump.js";
 import { applyTo, derive, type Item, type Reader, withValue } from "../reader.js";
+import { map } from "./simple.js";
 
 /** `map` with several calls at once. A result keeps its slot until it is read, which is the back-pressure. */
 export function mapConcurrently<T, U>(
@@ -8,6 +9,7 @@ export function mapConcurrently<T, U>(
   fn: (value: T) => U | PromiseLike<U>,
   concurrency: number,
 ): Reader<U> {
+  if (concurrency === 1) return map(source, fn);
   const ready: { item: Item<U>; freeSlot: () => void }[] = [];
   const changed = new Alarm();
   let pumping: Promise<void> | undefined;

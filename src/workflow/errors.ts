@@ -1,0 +1,20 @@
+import { MillraceError } from "../common/errors.js";
+
+/** A run has failed for good. */
+export class WorkflowFailedError extends MillraceError {
+  override name = "WorkflowFailedError";
+  readonly workflowId: string;
+
+  constructor(workflowId: string, reason: string, options?: ErrorOptions) {
+    super("WORKFLOW_FAILED", `The run ${JSON.stringify(workflowId)} failed. ${reason}`, options);
+    this.workflowId = workflowId;
+  }
+}
+
+export function conflict(workflowId: string, problem: string): MillraceError {
+  return new MillraceError("WORKFLOW_CONFLICT", `The run ${JSON.stringify(workflowId)} already exists ${problem}`);
+}
+
+export function stopped(workflowId: string): MillraceError {
+  return new MillraceError("STOPPED", `The run ${JSON.stringify(workflowId)} was interrupted. Run it again to resume.`);
+}

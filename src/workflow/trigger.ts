@@ -1,0 +1,82 @@
+import { hasCode, PermanentError } from "../common/errors.js";
+import { check, checkOptions, is, rule } from "../common/options.js";
+import { isTransient } from "../db/errors.js";
+import { persist } from "../delivery/persist.js";
+import { mapConcurrently } from "../stream/operators/map-concurrently.js";
+import { derive, type Reader } from "../stream/reader.js";
+import type { Stream } from "../stream/stream.js";
+import type { RunStatus } from "./storage/records.js";
+import { restore } from "./values.js";
+import { Workflow } from "./workflow.js";
+
+/** The options of `trigger`. */
+export interface TriggerOptions<Item, Input, Result, Results> {
+  workflow: Workflow<Input, Result, Results>;
+  /** The run's input. It must be the same each time an item is delivered. */
+  toInput: (item: Item) => NoInfer<Input> | PromiseLike<NoInfer<Input>>;
+  /** The run's id. It must be the same each time an item is delivered: that is what makes a redelivery resume. */
+  toWorkflowId: (item: Item) => string;
+  /** How many runs are in progress at once. Default 1. */
+  concurrency?: number;
+}
+
+/** What became of one item's run. */
+export interface TriggerOutcome<Result> {
+  workflowId: string;
+  status: RunStatus;
+  result?: Result;
+  error?: string;
+}
+
+/** `refusal` is why the item could start no run. There is no outcome if the stream was aborted first. */
+interface Triggered<Result> {
+  outcome?: TriggerOutcome<Result>;
+  refusal?: Error;
+}
+
+/** For `through`: runs a workflow for each item, and settles the item when its run has ended. */
+export function trigger<Item, Input, Result, Results>(
+  options: TriggerOptions<Item, Input, Result, Results>,
+): (source: Stream<Item>) => Stream<TriggerOutcome<Result>> {
+  const workflowRule = rule("a workflow", (value) => value instanceof Workflow);
+  const rules = { workflow: workflowRule, toInput: is.function, toWorkflowId: is.function, concurrency: is.count };
+  checkOptions("trigger", options, rules, ["workflow", "toInput", "toWorkflowId"]);
+  const { workflow, toInput, toWorkflowId, concurrency = 1 } = options;
+  const where = `Workflow ${JSON.stringify(workflow.name)}`;
+
+  async function run(item: Item, signal: AbortSignal | undefined): Promise<Triggered<Result>> {
+    const workflowId = toWorkflowId(item);
+    check("trigger", "toWorkflowId(item)", workflowId, is.name);
+    const input = await toInput(item);
+    try {
+      const patience = { where, logger: workflow.logger, giveUp: signal };
+      const ending = await persist(() => workflow.drive(workflowId, input, signal), patience);
+      if (ending.status === "failed") return { outcome: { workflowId, status: "failed", error: ending.error } };
+      return { outcome: { workflowId, status: "completed", result: restore(ending.result) as Result } };
+    } catch (error) {
+      if (hasCode(error, "STOPPED") || isTransient(error)) return {};
+      if (!hasCode(error, "WORKFLOW_CONFLICT", "INVALID_PAYLOAD", "PAYLOAD_TOO_LARGE")) throw error;
+      const outcome = { workflowId, status: "failed", error: error.message } as const;
+      return { outcome, refusal: new PermanentError(error.message) };
+    }
+  }
+
+  return (source) =>
+    source.pipe((items) => outcomesOf(mapConcurrently(items, (item) => run(item, items.signal), concurrency)));
+}
+
+function outcomesOf<Result>(source: Reader<Triggered<Result>>): Reader<TriggerOutcome<Result>> {
+  return derive(source, {
+    async read(demand) {
+      for (;;) {
+        const item = await source.read(demand);
+        if (!item) return undefined;
+        const { outcome, refusal } = item.value;
+        if (!outcome) item.settle("unused");
+        // No run holds a refused item's data, so it becomes a dead letter instead of being acknowledged.
+        else if (refusal) return { value: outcome, settle: () => item.settle("failed", refusal) };
+        else return { value: outcome, settle: item.settle };
+      }
+    },
+  });
+}
