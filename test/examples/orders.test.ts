@@ -40,7 +40,7 @@ it("fulfils the bundled orders on a server of its own, retries the step that fai
   expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
   expect(shipments(stdout)).toBe(5);
   expect(stdout).toContain(
-    "A-1001 completed: reserve, charge failed (The payment gateway timed out), charge on attempt 2, ship",
+    "A-1001 completed: reserve, charge failed (Error: The payment gateway timed out), charge on attempt 2, ship",
   );
   expect(stdout).toContain("A-1002 completed: reserve, charge, ship");
   expect(stdout).toContain("Workflows: 5 of 5 completed");
