@@ -106,7 +106,8 @@ function within(key: string | number, flaw: Flaw): Flaw {
   return flaw;
 }
 
-function kindOf(value: object): string {
+/** The class of a value, as in "an Error". */
+export function kindOf(value: object): string {
   const name = value.constructor?.name ?? "Object";
   return `${/^[AEIO]/.test(name) ? "an" : "a"} ${name}`;
 }

@@ -1,6 +1,11 @@
 import { PayloadError } from "./errors.js";
-import { formatPath } from "./json.js";
+import { formatPath, kindOf } from "./json.js";
 import { type Rule, rule } from "./options.js";
+
+/** How much of a value is searched for text that a validator may have repeated. */
+const MAX_PARTS = 10_000;
+/** Text shorter than this is too likely to be part of the validator's own words, unless it is quoted. */
+const MIN_UNQUOTED = 4;
 
 interface Issue {
   readonly message: string;
@@ -33,16 +38,41 @@ export function validate<Output>(
     const issues = result.issues.slice(0, 3).map((issue) => describe(issue, value));
     throw new PayloadError("VALIDATION_FAILED", `${where}: the value does not pass \`validate\`. ${issues.join("; ")}`);
   };
-  const result = schema["~standard"].validate(value);
-  return result instanceof Promise ? result.then(unwrap) : unwrap(result);
+  // What was thrown is left out, because it may quote the value, as the errors of `JSON.parse` do.
+  const onThrow = (thrown: unknown): never => {
+    const message = `${where}: \`validate\` threw ${kindOf(Object(thrown))}. Make the schema report an issue instead.`;
+    throw new PayloadError("VALIDATION_FAILED", message);
+  };
+  let result: Result<Output> | Promise<Result<Output>>;
+  try {
+    result = schema["~standard"].validate(value);
+  } catch (thrown) {
+    return onThrow(thrown);
+  }
+  return result instanceof Promise ? result.then(unwrap, onThrow) : unwrap(result);
 }
 
+// Some validators repeat what they received, and our errors hold no payload.
 function describe({ message, path = [] }: Issue, value: unknown): string {
   const keys = Array.from(path, (segment) => (typeof segment === "object" ? segment.key : segment));
   const found = keys.reduce<unknown>((parent, key) => Object(parent)[key], value);
-  // Some validators quote what they received, and our errors hold no payload.
-  const quoted = typeof found === "string" ? [JSON.stringify(found), `"${found}"`, `'${found}'`] : [];
-  let text = quoted.reduce((left, form) => left.replaceAll(form, "…"), message);
-  if (typeof found === "number") text = text.replace(/((?:received|was) )-?\d[\d.e+-]*/gi, "$1…");
+  let text = message.replace(/\b(received:?|was) ["'{[\d-].*?(\)?)$/is, "$1 …$2");
+  for (const secret of stringsIn([found, value])) {
+    const forms = [JSON.stringify(secret), `"${secret}"`, `'${secret}'`];
+    if (secret.length >= MIN_UNQUOTED) forms.push(secret);
+    for (const form of forms) text = text.replaceAll(form, "…");
+  }
   return `${formatPath(keys)}: ${text}`;
+}
+
+/** The strings at any depth, longest first, so that hiding one does not break up another that contains it. */
+function stringsIn(values: unknown[]): string[] {
+  const parts = new Set(values);
+  for (const part of parts) {
+    if (typeof part !== "object" || part === null || ArrayBuffer.isView(part)) continue;
+    for (const member of part instanceof Map || part instanceof Set ? part.values() : Object.values(part)) {
+      if (parts.size < MAX_PARTS) parts.add(member);
+    }
+  }
+  return [...parts].filter((part) => typeof part === "string").sort((a, b) => b.length - a.length);
 }

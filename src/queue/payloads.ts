@@ -1,8 +1,8 @@
 import { PayloadError } from "../common/errors.js";
-import { checkSize, DEFAULT_MAX_BYTES, toJson } from "../common/json.js";
+import { checkSize, DEFAULT_MAX_BYTES, kindOf, toJson } from "../common/json.js";
 import { validate } from "../common/standard-schema.js";
 import type { MessageHeaders } from "./message.js";
-import type { QueueOptions } from "./options.js";
+import type { Codec, QueueOptions } from "./options.js";
 
 /** How one queue's values become stored JSON, and back. */
 export class Payloads<T> {
@@ -19,7 +19,7 @@ export class Payloads<T> {
   /** Stores the value as given, since a schema that transforms would not accept its own output on delivery. */
   encode(value: unknown, where: string = this.#where): string | Promise<string> {
     const { codec, validate: schema } = this.#options;
-    const stored = codec ? this.#runCodec("stringify", () => codec.stringify(value as never)) : value;
+    const stored = codec ? stringifyWith(codec, value, where) : value;
     const json = toJson(where, stored, { jsonb: this.#jsonb, advice: "Convert it, or set `codec`." });
     checkSize(where, json, this.#maxBytes, "Publish a reference to the data, or raise `maxPayloadBytes`.");
     const validated = schema && validate(where, schema, value);
@@ -38,20 +38,28 @@ export class Payloads<T> {
     const { codec, validate: schema } = this.#options;
     // What another client wrote in the codec's format is the JSON itself, not a string that holds it.
     const text = (): string => (typeof stored === "string" ? stored : JSON.stringify(stored));
-    const value = codec ? this.#runCodec("parse", () => codec.parse(text())) : stored;
+    const value = codec ? runCodec(this.#where, "parse", () => codec.parse(text())) : stored;
     return schema ? validate(this.#where, schema, value) : (value as T);
   }
 
   get #maxBytes(): number {
     return this.#options.maxPayloadBytes ?? DEFAULT_MAX_BYTES;
   }
+}
 
-  #runCodec<Result>(method: string, call: () => Result): Result {
-    try {
-      return call();
-    } catch (cause) {
-      const message = `${this.#where}: \`codec.${method}\` threw. Check that the codec supports this value.`;
-      throw new PayloadError("INVALID_PAYLOAD", message, { cause });
-    }
+function stringifyWith(codec: Codec, value: unknown, where: string): string {
+  const text: unknown = runCodec(where, "stringify", () => codec.stringify(value as never));
+  if (typeof text === "string") return text;
+  const message = `${where}: \`codec.stringify\` did not return a string. It must return one, and not a promise.`;
+  throw new PayloadError("INVALID_PAYLOAD", message);
+}
+
+function runCodec<Result>(where: string, method: keyof Codec, call: () => Result): Result {
+  try {
+    return call();
+  } catch (thrown) {
+    // Not kept as the cause, because it may quote the value.
+    const problem = `\`codec.${method}\` threw ${kindOf(Object(thrown))}`;
+    throw new PayloadError("INVALID_PAYLOAD", `${where}: ${problem}. Check that the codec supports this value.`);
   }
 }
