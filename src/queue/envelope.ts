@@ -1,3 +1,4 @@
+import { InvalidArgumentError } from "../common/errors.js";
 import { check, checkOptions, is } from "../common/options.js";
 import type { Lease } from "../delivery/lease.js";
 import { fail, type RetryPolicy, reasonOf } from "../delivery/retry-policy.js";
@@ -36,7 +37,7 @@ export class LeasedEnvelope<T> implements Envelope<T> {
 
   readonly nack = (options: NackOptions = {}): Promise<boolean> =>
     whenValid(
-      () => checkOptions("nack", options, { delayMs: is.ms, error: is.anything }),
+      () => checkNackOptions(options),
       () => fail(this.#lease, this.#policy, reasonOf(options.error), options.delayMs),
     );
 
@@ -47,6 +48,12 @@ export class LeasedEnvelope<T> implements Envelope<T> {
       () => check("extend", "ms", ms, is.ms),
       () => this.#lease.hold(ms),
     );
+}
+
+function checkNackOptions(options: NackOptions): void {
+  // An Error has no enumerable keys, so it would pass as empty options and be lost.
+  if (options instanceof Error) throw new InvalidArgumentError("nack: pass the error as `nack({ error })`.");
+  checkOptions("nack", options, { delayMs: is.ms, error: is.anything });
 }
 
 // Not an async function: the keeper already reports a failed write, so its own promise is safe to leave unawaited.
