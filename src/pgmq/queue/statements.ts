@@ -25,15 +25,17 @@ export function claimSql(queue: PgmqTables, read: string): string {
 
 /** Takes the ids, their fences by id, and the key of the count. Returns the ids that were still held. */
 export function ackSql(queue: PgmqTables, archive: boolean): string {
-  const columns = `msg_id, read_ct, enqueued_at, ${queue.hasLastReadAt ? "last_read_at, " : ""}vt, message, headers`;
-  const archived = `, archived as (insert into ${archiveTable(queue.name)} (${columns}) select ${columns} from acked)`;
+  const columns = `msg_id, read_ct, enqueued_at, ${queue.hasLastReadAt ? "last_read_at, " : ""}vt, message`;
+  const published = `case when ${FAILED_ATTEMPT} > 0 then nullif(headers - '${FAILED_HEADER}', '{}') else headers end`;
+  const archived = `, archived as (
+    insert into ${archiveTable(queue.name)} (${columns}, headers) select ${columns}, ${published} from acked)`;
   const counted = `, counted as (
     insert into ${queue.completions?.table} (queue, count) select $3::text, count(*) from acked having count(*) > 0)`;
   return `
     with acked as (
       delete from ${queue.table}
       where msg_id = any ($1::text::bigint[]) and ${fence(queue)} = $2::text::jsonb ->> msg_id::text
-      returning ${archive ? columns : "msg_id"})
+      returning ${archive ? `${columns}, headers` : "msg_id"})
     ${archive ? archived : ""} ${queue.completions ? counted : ""}
     select coalesce(json_agg(msg_id::text), '[]')::text as ids, $3::text as key from acked`;
 }

@@ -5,7 +5,7 @@ import { Completions } from "../../queue/completions.js";
 import { ensure } from "../ensure.js";
 import { queueTable, queueTableName } from "../names.js";
 
-/** Headers in which Millrace keeps what pgmq has no column for. Handlers never see the first two. */
+/** Headers in which Millrace keeps what pgmq has no column for. Handlers never see the first. */
 export const FAILED_HEADER = "x-millrace-failed-attempt";
 export const ORIGIN_HEADER = "x-millrace-queue";
 export const ERROR_HEADER = "x-millrace-error";
