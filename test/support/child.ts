@@ -23,8 +23,11 @@ export interface Child {
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 
-/** Runs a TypeScript fixture in a process of its own, which is killed when the current test ends. */
-export function startChild(fileUrl: URL | string, env: Record<string, string> = {}): Child {
+/**
+ * Runs a TypeScript fixture in a process of its own, which is killed when the current test ends.
+ * A concurrent test passes its context, because no test is then the current one.
+ */
+export function startChild(fileUrl: URL | string, env: Record<string, string> = {}, test = { onTestFinished }): Child {
   // From the root, tsx finds the tsconfig.json that maps "millrace" to the source.
   const child = spawn(process.execPath, ["--import", "tsx", fileURLToPath(fileUrl)], {
     cwd: root,
@@ -48,7 +51,7 @@ export function startChild(fileUrl: URL | string, env: Record<string, string> = 
     changes.emit("change");
     return { code, signal, stderr };
   });
-  onTestFinished(async () => {
+  test.onTestFinished(async () => {
     child.kill("SIGKILL");
     await exited;
   });

@@ -34,8 +34,11 @@ interface Link {
 
 const REMEMBERED_BYTES = 65_536;
 
-/** Puts a loopback TCP proxy in front of a database. It is closed when the current test ends. */
-export async function startProxy(databaseUrl: string): Promise<DatabaseProxy> {
+/**
+ * Puts a loopback TCP proxy in front of a database. It is closed when the current test ends.
+ * A concurrent test passes its context, because no test is then the current one.
+ */
+export async function startProxy(databaseUrl: string, test = { onTestFinished }): Promise<DatabaseProxy> {
   const target = new URL(databaseUrl);
   const links = new Set<Link>();
   let mode: "open" | "refusing" | "silent" = "open";
@@ -72,7 +75,7 @@ export async function startProxy(databaseUrl: string): Promise<DatabaseProxy> {
     for (const link of links) for (const socket of link.sockets) socket.destroy();
     links.clear();
   }
-  onTestFinished(async () => {
+  test.onTestFinished(async () => {
     cut();
     await once(server.close(), "close");
   });

@@ -1,0 +1,50 @@
+import { PgQueue } from "millrace";
+import { PgmqQueue } from "millrace/pgmq";
+import { drivers } from "./drivers.js";
+
+/** Each kind of queue, and how to look at its rows from outside with a postgres.js client. */
+export const tableKind = {
+  name: "PgQueue",
+  create: (db, name, options = {}) => PgQueue.create(db, name, options),
+  /** The live messages, in publish order. */
+  stored: (sql, name) => sql`
+    select attempt, coalesce(lease_until > now(), false) as leased from millrace.queue_messages
+    where queue = ${name} and dead_at is null order by id`,
+  dead: (sql, name) => sql`
+    select payload as value, last_error as error from millrace.queue_messages
+    where queue = ${name} and dead_at is not null order by id`,
+  /** Ends the leases now, as time would: all of them, or only those with this `id` or at this `attempt`. */
+  expireLeases: (sql, name, { id = null, attempt = null } = {}) => sql`
+    update millrace.queue_messages set lease_until = now()
+    where queue = ${name} and lease_until is not null and id = coalesce(${id}::bigint, id)
+      and attempt = coalesce(${attempt}::integer, attempt)`,
+  setFailedAttempts: (sql, name, count) => sql`
+    update millrace.queue_messages set attempt = ${count}, failed_attempt = ${count} where queue = ${name}`,
+};
+
+export const pgmqKind = {
+  name: "PgmqQueue",
+  create: (db, name, options = {}) => PgmqQueue.create(db, name, options),
+  stored: (sql, name) =>
+    sql.unsafe(`select read_ct as attempt, vt > now() as leased from pgmq.q_${name} order by msg_id`),
+  dead: (sql, name) =>
+    sql.unsafe(
+      `select message as value, headers ->> 'x-millrace-error' as error from pgmq.q_${name}_dlq order by msg_id`,
+    ),
+  expireLeases: (sql, name, { id = null, attempt = null } = {}) =>
+    sql.unsafe(`update pgmq.q_${name} set vt = now()
+      where vt > now() and msg_id = coalesce(${id}, msg_id) and read_ct = coalesce(${attempt}, read_ct)`),
+  setFailedAttempts: (sql, name, count) =>
+    sql.unsafe(
+      `update pgmq.q_${name} set read_ct = ${count}, headers = jsonb_build_object('x-millrace-failed-attempt', ${count})`,
+    ),
+};
+
+export const queueKinds = [tableKind, pgmqKind];
+
+export const kindsOnDrivers = queueKinds.flatMap((kind) =>
+  drivers.map((driver) => ({ name: `${kind.name} on ${driver.name}`, kind, driver })),
+);
+
+/** Each kind and each driver once, for costly cases in which the two do not interact. */
+export const eachKindAndDriver = [kindsOnDrivers[0], kindsOnDrivers[3]];
