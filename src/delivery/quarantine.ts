@@ -1,3 +1,4 @@
+import { MAX_INT } from "../common/options.js";
 import type { Lease } from "./lease.js";
 import type { Claim } from "./store.js";
 
@@ -6,10 +7,17 @@ const CRASHED =
   "or it was never settled.";
 
 /**
+ * A suspect's last trial is charged this many attempts extra, which any outcome takes back. Being over the limit is
+ * no proof by itself: a claim that is in flight when the process dies also spends an attempt, of work that never ran.
+ */
+const LAST_TRIAL_SURCHARGE = 3;
+
+/**
  * Finds the message that keeps killing its process, without blaming those claimed along with it.
  *
  * A crash spends an attempt of everything the process held. So work that has lapsed twice in a row, or lapsed and
  * has no attempt to spare, is a suspect. Suspects run one at a time, and those that wait get their attempt back.
+ * Only one that lapses on its last trial is guilty.
  */
 export class Quarantine<C extends Claim> {
   readonly #maxAttempts: number;
@@ -32,8 +40,8 @@ export class Quarantine<C extends Claim> {
       const { attempt, lapses } = lease.claim;
       if (lapses === 0 || (lapses === 1 && attempt < this.#maxAttempts)) {
         clear.push(lease);
-      } else if (lapses > 1 && attempt > this.#maxAttempts) {
-        writes.push(lease.bury(CRASHED, attempt - 1));
+      } else if (lapses - LAST_TRIAL_SURCHARGE > 1 && attempt - LAST_TRIAL_SURCHARGE > this.#maxAttempts) {
+        writes.push(lease.bury(CRASHED, attempt - LAST_TRIAL_SURCHARGE - 1));
       } else {
         this.#waiting.push(lease);
         writes.push(lease.hold(this.#leaseMs, attempt - 1));
@@ -57,7 +65,9 @@ export class Quarantine<C extends Claim> {
       const ended = new Promise<void>((resolve) => {
         suspect.onEnd = resolve;
       });
-      const charged = await suspect.hold(this.#leaseMs, suspect.claim.attempt).catch(() => false);
+      const { attempt } = suspect.claim;
+      const spent = attempt < this.#maxAttempts ? attempt : Math.min(MAX_INT, attempt + LAST_TRIAL_SURCHARGE);
+      const charged = await suspect.hold(this.#leaseMs, spent).catch(() => false);
       // It stays in line until now, so that `releaseAll` reaches it.
       if (this.#waiting.shift() && charged) {
         this.#deliver(suspect);
