@@ -1,0 +1,90 @@
+import { postgresDescribe } from "millrace/testing";
+import { expect, it, onTestFinished, vi } from "vitest";
+import { range } from "../support/scene.js";
+import { createTable, openProbe } from "./plan-probe.js";
+
+const BATCH = 20;
+/** For each message: a descent of an index, and a few visits to its page. A scan of these tables reads far more. */
+const MOST_BUFFERS = 20 * BATCH;
+
+function expectCheap({ claimed, ...buffers }, expectedClaims = BATCH) {
+  expect(claimed).toBe(expectedClaims);
+  expect(buffers.claim).toBeGreaterThan(0);
+  for (const [call, read] of Object.entries(buffers)) expect(read, call).toBeLessThan(MOST_BUFFERS);
+}
+
+postgresDescribe("the plans of claim, amend and ack", (pg) => {
+  it("read few buffers, and claim no more than the limit, when the table has no statistics", async () => {
+    const table = await createTable(pg);
+    await table.fill(15_000);
+
+    expectCheap(await (await openProbe(pg, table)).cycle(BATCH));
+  });
+
+  it.for([
+    { state: "empty and vacuumed", rows: 0, command: "vacuum" },
+    { state: "empty, vacuumed and analysed", rows: 0, command: "vacuum analyze" },
+    { state: "one page long", rows: 5, command: "vacuum analyze" },
+    { state: "holding only another queue", rows: 2000, queue: "other", command: "vacuum analyze" },
+  ])("stay cheap in a backlog, when they were made with the table $state", async ({ rows, queue, command }) => {
+    const table = await createTable(pg);
+    await table.fill(rows, { queue });
+    await table.run(command);
+    const early = await openProbe(pg, table);
+    for (const _ of range(7)) await early.cycle(BATCH);
+    await table.fill(15_000);
+
+    expectCheap(await early.cycle(BATCH));
+    expectCheap(await (await openProbe(pg, table)).cycle(BATCH));
+  });
+
+  it("read about as much beside 100,000 each of delayed, other-queue and dead messages", async () => {
+    const table = await createTable(pg);
+    const probe = await openProbe(pg, table);
+    await table.fill(BATCH);
+    const alone = await probe.cycle(BATCH);
+    await Promise.all([
+      table.fill(100_000, { dueIn: "1 day" }),
+      table.fill(100_000, { queue: "other", dueIn: "-1 day" }),
+      table.fill(100_000, { dead: true, dueIn: "-1 day" }),
+    ]);
+
+    for (const analysed of [false, true]) {
+      await table.fill(BATCH);
+      if (analysed) await table.run("analyze");
+      // Asking for more than is due makes the claim look for the end of what is.
+      const crowded = await probe.cycle(2 * BATCH);
+      expectCheap(crowded);
+      expect(crowded.claim).toBeLessThan(2 * alone.claim);
+      expectCheap(await probe.cycle(BATCH), 0);
+    }
+  });
+
+  it("do not walk over acknowledged messages that an old snapshot keeps from vacuum", async () => {
+    // Sweeps come by the clock. With it stopped, only a consumer's first claim is one.
+    vi.useFakeTimers({ toFake: ["performance"] });
+    onTestFinished(() => void vi.useRealTimers());
+    const table = await createTable(pg);
+    await table.fill(21_000);
+    const probe = await openProbe(pg, table);
+    const store = probe.open();
+    await pg.sql.begin("isolation level repeatable read", async (snapshot) => {
+      await snapshot`select 1`;
+      for (const _ of range(20)) await store.ack((await store.claim(1000, 30_000)).claims);
+
+      expectCheap(await probe.cycle(BATCH, store));
+      // A new consumer starts from the head, which shows that the old rows are still there.
+      expect((await probe.cycle(BATCH)).claim).toBeGreaterThan(2 * MOST_BUFFERS);
+    });
+  });
+
+  it("claim by HOT updates, which write to no index", async () => {
+    const table = await createTable(pg);
+    await table.fill(1000);
+    const probe = await openProbe(pg, table);
+    const { result, hot } = await probe.measure(() => probe.open().claim(1000, 15_000));
+
+    expect(result.claims).toHaveLength(1000);
+    expect(hot).toBe(1000);
+  });
+});
