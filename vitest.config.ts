@@ -22,12 +22,13 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**", "test/partitioned/**"],
+          exclude: ["test/package/**", "test/partitioned/**", "test/pooler/**"],
           globalSetup: ["test/support/global-setup.ts"],
         },
       },
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 600_000 } },
-      { extends: true, test: { name: "partitioned", include: ["test/partitioned/*.test.ts"] } },
+      // The suites that need Debian packages: Postgres 15 with pg_partman, and PgBouncer.
+      { extends: true, test: { name: "partitioned", include: ["test/{partitioned,pooler}/*.test.ts"] } },
     ],
   },
 });
