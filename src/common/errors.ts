@@ -79,6 +79,15 @@ export class PermanentError extends MillraceError {
   }
 }
 
+/** Never throws, though even `instanceof` can on what a handler has thrown. */
+export function isPermanent(thrown: unknown): boolean {
+  try {
+    return thrown instanceof PermanentError;
+  } catch {
+    return false;
+  }
+}
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is MillraceError {
   return error instanceof MillraceError && codes.includes(error.code);
 }

@@ -1,5 +1,5 @@
 import { describeError } from "../common/describe-error.js";
-import { MillraceError, PermanentError } from "../common/errors.js";
+import { isPermanent, MillraceError } from "../common/errors.js";
 import { after, onAbort } from "../common/timers.js";
 import type { Item, Outcome, Reader } from "../stream/reader.js";
 import { Fetcher, type FetcherSettings } from "./fetcher.js";
@@ -107,7 +107,7 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
     if (this.#closed) return;
     this.#fetcher.done(startedAt);
     if (outcome === "unused" || (outcome === "failed" && this.#aborted)) lease.release();
-    else if (outcome === "failed" && error instanceof PermanentError) lease.bury(describeError(error));
+    else if (outcome === "failed" && isPermanent(error)) lease.bury(describeError(error));
     else if (outcome === "failed") fail(lease, this.#settings, describeError(error));
     else if (this.#settings.manual) lease.abandon();
     // If that transaction committed, the message is gone and this changes nothing.

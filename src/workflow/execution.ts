@@ -1,6 +1,6 @@
 import { backoffMs } from "../common/backoff.js";
 import { describeError } from "../common/describe-error.js";
-import { PermanentError } from "../common/errors.js";
+import { isPermanent } from "../common/errors.js";
 import { sleep } from "../common/timers.js";
 import type { Lease } from "../delivery/lease.js";
 import { persist } from "../delivery/persist.js";
@@ -81,7 +81,7 @@ export class Execution {
     } catch (cause) {
       const maxAttempts = step.retry ? (step.retry.maxAttempts ?? 3) : 1;
       // A step whose result cannot be stored has had its effect, and would only have it again.
-      const isFinal = returned || attempt >= maxAttempts || cause instanceof PermanentError;
+      const isFinal = returned || attempt >= maxAttempts || isPermanent(cause);
       return { cause, isFinal, write: { ...record(), stepStatus: STATUS.failed, stepError: describeError(cause) } };
     }
   }
