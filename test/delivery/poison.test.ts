@@ -6,18 +6,20 @@ import { range, setScene, uniqueName } from "../support/scene.js";
 
 const WORKER = new URL("./fixtures/poisoned-worker.ts", import.meta.url);
 
-// Workers with many slots take all 500 in one claim. One with few is still claiming when the poison runs.
+// `slots` is the concurrency of each worker that dies. The first takes the whole batch in one claim.
 const cases = [
-  { name: tableKind.name, kind: tableKind, maxAttempts: 3, slots: [500, 500, 4] },
-  { name: pgmqKind.name, kind: pgmqKind, maxAttempts: 1, slots: [500, 4] },
+  { name: tableKind.name, kind: tableKind, others: 499, maxAttempts: 3, slots: [500, 4, 4] },
+  { name: pgmqKind.name, kind: pgmqKind, others: 499, maxAttempts: 3, slots: [500, 4, 4] },
+  // One crash makes suspects of them all, and the next worker is still claiming those when the poison runs.
+  { name: tableKind.name, kind: tableKind, others: 99, maxAttempts: 1, slots: [100, 4] },
 ];
 
 postgresDescribe("a message that kills its process", (pg) => {
   it.concurrent.for(cases)(
-    "ends dead with that reason, and the other 499 complete ($name, maxAttempts $maxAttempts)",
-    async ({ kind, maxAttempts, slots }, test) => {
+    "ends dead with that reason, and the other $others complete ($name, maxAttempts $maxAttempts)",
+    async ({ kind, others, maxAttempts, slots }, test) => {
       const { name, queue } = await setScene(test, pg.url, { kind, maxAttempts });
-      await queue.publishBatch(range(500).map((index) => (index === 4 ? "poison" : index)));
+      await queue.publishBatch(range(others + 1).map((index) => (index === 4 ? "poison" : index)));
       const application = uniqueName("worker");
       // Only the workers crash, so their many small commits need not wait for the disk.
       const env = {
@@ -41,7 +43,7 @@ postgresDescribe("a message that kills its process", (pg) => {
       test
         .expect(await kind.dead(pg.sql, name))
         .toEqual([{ value: "poison", error: test.expect.stringContaining("crashed") }]);
-      test.expect(await queue.metrics()).toMatchObject({ completed: 499, total: 500 });
+      test.expect(await queue.metrics()).toMatchObject({ completed: others, total: others + 1 });
     },
   );
 });
