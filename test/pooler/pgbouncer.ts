@@ -54,6 +54,8 @@ server_round_robin = 1
     throw new Error(`PgBouncer did not start.\n${log.join("\n")}`);
   }
   url.host = `127.0.0.1:${port}`;
+  // postgres.js pipelines when its pool is busy, and PgBouncer 1.18 then loses answers. pg ignores this setting.
+  url.searchParams.set("max_pipeline", "1");
   return { url: url.href, stop };
 }
 

@@ -8,7 +8,7 @@ import { kindsOnDrivers } from "../support/queue-kinds.js";
 import { range, setScene, uniqueName } from "../support/scene.js";
 import { startPgBouncer } from "./pgbouncer.js";
 
-postgresDescribe("PgBouncer in transaction mode", (pg) => {
+postgresDescribe("PgBouncer in transaction mode, with pipelining off", (pg) => {
   let pooler;
   beforeAll(async () => {
     pooler = await startPgBouncer(pg.url);
