@@ -1,15 +1,14 @@
 import { postgresDescribe } from "millrace/testing";
 import { afterAll, beforeAll, beforeEach, describe, onTestFinished } from "vitest";
-import { drivers } from "../support/drivers.js";
-import { pgmqKind, tableKind } from "./kinds.js";
+import { kindsOnDrivers, queueKinds } from "../support/queue-kinds.js";
 
 let queues = 0;
 
-/** Declares the suite for each kind of queue on each driver. They share one database. */
+/** Declares the suite for each kind of queue on each driver, or only for `pairs`. They share one database. */
 export function describeEachQueue(
   topic,
   declare,
-  { kinds = [tableKind, pgmqKind], prepare = async (_sql) => {} } = {},
+  { kinds = queueKinds, pairs = kindsOnDrivers, prepare = async (_sql) => {} } = {},
 ) {
   postgresDescribe(topic, (pg) => {
     beforeAll(async () => {
@@ -17,9 +16,8 @@ export function describeEachQueue(
       await pg.sql.unsafe(`alter database "${new URL(pg.url).pathname.slice(1)}" set synchronous_commit = off`);
       await prepare(pg.sql);
     });
-    for (const kind of kinds) {
-      for (const driver of drivers)
-        describe(`${kind.name} on ${driver.name}`, () => declare(suiteOf(pg, kind, driver)));
+    for (const { name, kind, driver } of pairs) {
+      if (kinds.includes(kind)) describe(name, () => declare(suiteOf(pg, kind, driver)));
     }
   });
 }
@@ -56,7 +54,7 @@ function suiteOf(pg, kind, driver) {
     queue: (options = {}) => open(`queue_${++queues}`, options),
     /** Acts as if every delay, backoff and lease had run out. */
     skipWaits: (queue) => query(kind.skipWaits(queue)),
-    lastErrors: async (queue) => (await query(kind.lastErrors(queue))).map(({ error }) => error),
+    lastErrors: async (queue) => (await kind.dead(pg.sql, queue.name, queue.deadLetterQueue)).map(({ error }) => error),
     /** The minutes until each message is due. */
     async minutesToWait(queue) {
       const minutes = `round(extract(epoch from ${kind.columns.dueAt} - now()) / 60)::integer as minutes`;

@@ -5,9 +5,6 @@ import { expect } from "vitest";
 export const HOUR_MS = 3_600_000;
 export const NO_BACKOFF = { backoff: { initialMs: 0 } };
 export const LONG_BACKOFF = { backoff: { initialMs: HOUR_MS, jitter: 0 } };
-export const NO_POLLING = { pollIntervalMs: HOUR_MS };
-
-export const range = (length) => Array.from({ length }, (_, index) => index);
 
 /** Acknowledges the next values, and returns them. */
 export const take = (queue, count, options = {}) => queue.subscribe(options).take(count).toArray();
@@ -44,21 +41,6 @@ export async function errorOf(code, call) {
 
 /** All that a logger could print of a value. */
 export const printed = (value) => inspect(value, { depth: null, showHidden: true, maxStringLength: null });
-
-export function gate() {
-  let open = (_value?) => {};
-  const opened = new Promise((resolve) => {
-    open = resolve;
-  });
-  return { open, opened };
-}
-
-export function aborted(signal) {
-  return new Promise((resolve) => {
-    if (signal.aborted) resolve(signal.reason);
-    else signal.addEventListener("abort", () => resolve(signal.reason));
-  });
-}
 
 export function boom(): never {
   throw new Error("boom");

@@ -1,8 +1,9 @@
 import { migrate } from "millrace";
 import { expect, it } from "vitest";
+import { tableKind } from "../support/queue-kinds.js";
+import { NEVER_POLL } from "../support/scene.js";
 import { describeEachQueue, work } from "./each-queue.js";
-import { boom, claim, claimOne, errorOf, expectCounts, NO_BACKOFF, NO_POLLING, take, untilCounts } from "./helpers.js";
-import { tableKind } from "./kinds.js";
+import { boom, claim, claimOne, errorOf, expectCounts, NO_BACKOFF, take, untilCounts } from "./helpers.js";
 
 /** Takes one message through publish, retry, death, requeue, ack and purge. */
 async function expectWholeLife(queue) {
@@ -72,7 +73,7 @@ describeEachQueue(
         "NULL",
         "é".repeat(128),
       ];
-      await Promise.all(names.map(async (name) => expectWholeLife(await t.open(name, NO_POLLING))));
+      await Promise.all(names.map(async (name) => expectWholeLife(await t.open(name, NEVER_POLL))));
     });
 
     it.each(["jobs", `Odd "schema'; $$ $1`])("lives in the schema %s, apart from its namesake", async (schema) => {

@@ -1,11 +1,20 @@
 import { PgQueue } from "millrace";
 import { PgmqQueue } from "millrace/pgmq";
+import { hashedName } from "../../src/db/sql.js";
 import { drivers } from "./drivers.js";
 
 /** Each kind of queue, and how to look at its rows from outside with a postgres.js client. */
 export const tableKind = {
   name: "PgQueue",
   create: (db, name, options = {}) => PgQueue.create(db, name, options),
+  channel: (queue) => hashedName("millrace", "queue", queue.name),
+  table: () => "millrace.queue_messages",
+  /** A table, with a condition that picks one queue. */
+  rows: (queue) => `millrace.queue_messages where queue = '${queue.name}'`,
+  columns: { id: "id", payload: "payload", dueAt: "due_at", leaseUntil: "lease_until" },
+  skipWaits: (queue) =>
+    `update millrace.queue_messages set due_at = least(due_at, now()), lease_until = lease_until - interval '1 day'
+      where queue = '${queue.name}'`,
   /** The live messages, in publish order. */
   stored: (sql, name) => sql`
     select attempt, coalesce(lease_until > now(), false) as leased from millrace.queue_messages
@@ -25,11 +34,16 @@ export const tableKind = {
 export const pgmqKind = {
   name: "PgmqQueue",
   create: (db, name, options = {}) => PgmqQueue.create(db, name, options),
+  channel: (queue) => hashedName("pgmq", `q_${queue.name}`),
+  table: (queue) => `pgmq.q_${queue.name}`,
+  rows: (queue) => `pgmq.q_${queue.name}`,
+  columns: { id: "msg_id", payload: "message", dueAt: "vt", leaseUntil: "vt" },
+  skipWaits: (queue) => `update pgmq.q_${queue.name} set vt = least(vt, now())`,
   stored: (sql, name) =>
     sql.unsafe(`select read_ct as attempt, vt > now() as leased from pgmq.q_${name} order by msg_id`),
-  dead: (sql, name) =>
+  dead: (sql, name, deadLetterQueue = `${name}_dlq`) =>
     sql.unsafe(
-      `select message as value, headers ->> 'x-millrace-error' as error from pgmq.q_${name}_dlq order by msg_id`,
+      `select message as value, headers ->> 'x-millrace-error' as error from pgmq.q_${deadLetterQueue} order by msg_id`,
     ),
   expireLeases: (sql, name, { id = null, attempt = null } = {}) =>
     sql.unsafe(`update pgmq.q_${name} set vt = now()

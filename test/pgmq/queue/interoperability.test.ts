@@ -1,8 +1,9 @@
 import { deleteMessage, dropQueue, listQueues, metrics, pop, ReadMode, read, send, sendBatch } from "millrace/pgmq";
 import { expect, it } from "vitest";
 import { describeEachQueue, work } from "../../queue/each-queue.js";
-import { claim, claimOne, errorOf, expectCounts, NO_POLLING, range, take, untilCounts } from "../../queue/helpers.js";
-import { pgmqKind } from "../../queue/kinds.js";
+import { claim, claimOne, errorOf, expectCounts, take, untilCounts } from "../../queue/helpers.js";
+import { pgmqKind } from "../../support/queue-kinds.js";
+import { NEVER_POLL, range } from "../../support/scene.js";
 
 const ALL = ReadMode.standard({ vt: 30, qty: 100 });
 
@@ -51,7 +52,7 @@ describeEachQueue(
     });
 
     it("wakes for what other clients send between enableNotify and disableNotify", async () => {
-      const queue = await t.open((await t.queue()).name.toUpperCase(), NO_POLLING);
+      const queue = await t.open((await t.queue()).name.toUpperCase(), NEVER_POLL);
       const triggers = () => t.query(`select from pg_trigger where tgrelid = 'pgmq.q_${queue.name}'::regclass`);
       await queue.enableNotify();
       await queue.enableNotify();

@@ -1,8 +1,9 @@
 import { ReadMode } from "millrace/pgmq";
 import { expect, it } from "vitest";
 import { describeEachQueue, work } from "../../queue/each-queue.js";
-import { boom, claim, claimOne, errorOf, expectCounts, NO_POLLING, range, take } from "../../queue/helpers.js";
-import { pgmqKind } from "../../queue/kinds.js";
+import { boom, claim, claimOne, errorOf, expectCounts, take } from "../../queue/helpers.js";
+import { pgmqKind } from "../../support/queue-kinds.js";
+import { NEVER_POLL, range } from "../../support/scene.js";
 
 describeEachQueue(
   "readMode and ackMode",
@@ -38,7 +39,7 @@ describeEachQueue(
     });
 
     it("looks as often as a poll mode says, and stops without waiting for the poll to end", async () => {
-      const queue = await t.queue({ ...NO_POLLING, notify: false });
+      const queue = await t.queue({ ...NEVER_POLL, notify: false });
       const controller = new AbortController();
       const readMode = ReadMode.poll({ vt: 30, qty: 5, maxPollSeconds: 3600, pollIntervalMs: 10 });
       const values = queue.subscribe({ readMode, signal: controller.signal }).toArray();
@@ -72,7 +73,7 @@ describeEachQueue(
 
     it("keeps each group in order under groupedHead, through retries and with concurrency", async () => {
       const values = range(4).flatMap((n) => [`a${n}`, `b${n}`]);
-      const queue = await grouped(values, { ...NO_POLLING, backoff: { initialMs: 10 } });
+      const queue = await grouped(values, { ...NEVER_POLL, backoff: { initialMs: 10 } });
       const done = [];
       work(queue, ({ value, attempt }) => (value === "a1" && attempt < 3 ? boom() : done.push(value)), {
         readMode: ReadMode.groupedHead({ vt: 30, qty: 10 }),

@@ -9,12 +9,11 @@ import {
   expectCounts,
   HOUR_MS,
   NO_BACKOFF,
-  NO_POLLING,
-  range,
   take,
   untilCounts,
 } from "../../queue/helpers.js";
-import { pgmqKind } from "../../queue/kinds.js";
+import { pgmqKind } from "../../support/queue-kinds.js";
+import { NEVER_POLL, range } from "../../support/scene.js";
 import { downgradePgmq } from "../functions/old-pgmq.js";
 
 describeEachQueue(
@@ -51,7 +50,7 @@ describeEachQueue(
     });
 
     it("wakes for other clients after enableNotify", async () => {
-      const queue = await t.queue(NO_POLLING);
+      const queue = await t.queue(NEVER_POLL);
       await queue.enableNotify();
       const values = take(queue, 3);
       for (const n of range(3)) {

@@ -2,18 +2,9 @@ import { listQueues, PgmqQueue } from "millrace/pgmq";
 import { postgresDescribe } from "millrace/testing";
 import { expect, it } from "vitest";
 import { describeEachQueue, work } from "../../queue/each-queue.js";
-import {
-  boom,
-  claimOne,
-  errorOf,
-  expectCounts,
-  NO_BACKOFF,
-  printed,
-  range,
-  take,
-  untilCounts,
-} from "../../queue/helpers.js";
-import { pgmqKind } from "../../queue/kinds.js";
+import { boom, claimOne, errorOf, expectCounts, NO_BACKOFF, printed, take, untilCounts } from "../../queue/helpers.js";
+import { pgmqKind } from "../../support/queue-kinds.js";
+import { range } from "../../support/scene.js";
 import { removePgmq } from "../functions/each-driver.js";
 
 describeEachQueue(

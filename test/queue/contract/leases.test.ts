@@ -1,8 +1,9 @@
 import { sql } from "drizzle-orm";
 import { LeaseLostError } from "millrace";
 import { expect, it } from "vitest";
+import { aborted, gate } from "../../support/scene.js";
 import { describeEachQueue, work } from "../each-queue.js";
-import { aborted, boom, claimOne, errorOf, expectCounts, gate, HOUR_MS, NO_BACKOFF, untilCounts } from "../helpers.js";
+import { boom, claimOne, errorOf, expectCounts, HOUR_MS, NO_BACKOFF, untilCounts } from "../helpers.js";
 
 describeEachQueue("leases and fences", (t) => {
   async function held(options = {}) {

@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
+import { range } from "../../support/scene.js";
 import { describeEachQueue } from "../each-queue.js";
-import { claim, expectCounts, HOUR_MS, range, take } from "../helpers.js";
+import { claim, expectCounts, HOUR_MS, take } from "../helpers.js";
 
 const EMPTY = { pending: 0, processing: 0, completed: 0, dead: 0, total: 0, delayed: 0, oldestPendingMs: 0 };
 

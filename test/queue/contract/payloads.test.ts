@@ -1,8 +1,9 @@
 import fc from "fast-check";
 import superjson from "superjson";
 import { expect, it } from "vitest";
+import { range } from "../../support/scene.js";
 import { describeEachQueue } from "../each-queue.js";
-import { claim, errorOf, expectCounts, printed, range, take, untilCounts } from "../helpers.js";
+import { claim, errorOf, expectCounts, printed, take, untilCounts } from "../helpers.js";
 
 const MIB = 1024 * 1024;
 const nested = (depth) => range(depth).reduce((inner) => [inner], "core");

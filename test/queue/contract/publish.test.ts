@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
+import { range } from "../../support/scene.js";
 import { describeEachQueue } from "../each-queue.js";
-import { boom, claim, claimOne, errorOf, expectCounts, HOUR_MS, printed, range, take } from "../helpers.js";
+import { boom, claim, claimOne, errorOf, expectCounts, HOUR_MS, printed, take } from "../helpers.js";
 
 describeEachQueue("publishing", (t) => {
   it("delivers a message with its id, headers, attempt and time", async () => {

@@ -1,17 +1,7 @@
 import { expect, it } from "vitest";
+import { aborted, gate, range } from "../../support/scene.js";
 import { describeEachQueue, work } from "../each-queue.js";
-import {
-  aborted,
-  boom,
-  claim,
-  claimOne,
-  expectCounts,
-  gate,
-  HOUR_MS,
-  NO_BACKOFF,
-  range,
-  untilCounts,
-} from "../helpers.js";
+import { boom, claim, claimOne, expectCounts, HOUR_MS, NO_BACKOFF, untilCounts } from "../helpers.js";
 
 describeEachQueue("workers, retries and dead messages", (t) => {
   it("runs as many handlers at once as `concurrency` allows", async () => {

@@ -1,6 +1,7 @@
 import { expect, it, onTestFinished } from "vitest";
+import { NEVER_POLL, range } from "../../support/scene.js";
 import { describeEachQueue, work } from "../each-queue.js";
-import { boom, claimOne, NO_POLLING, range, take, untilCounts } from "../helpers.js";
+import { boom, claimOne, take, untilCounts } from "../helpers.js";
 
 describeEachQueue("waking consumers", (t) => {
   const listeners = () =>
@@ -8,7 +9,7 @@ describeEachQueue("waking consumers", (t) => {
       where datname = current_database() and query ~ '^(listen |select ''millrace listener)'`);
 
   it("wakes an idle consumer for each publish, with or without a transaction", async () => {
-    const queue = await t.queue(NO_POLLING);
+    const queue = await t.queue(NEVER_POLL);
     const producer = await t.open(queue.name);
     const seen = [];
     work(queue, ({ value }) => seen.push(value));
@@ -20,7 +21,7 @@ describeEachQueue("waking consumers", (t) => {
   });
 
   it("wakes a consumer when a delayed message is due, and not before", async () => {
-    const queue = await t.queue(NO_POLLING);
+    const queue = await t.queue(NEVER_POLL);
     const arrival = claimOne(queue);
     await queue.publish("much later", { delay: 3600 });
     await queue.publish("soon", { delay: 0.3 });
@@ -31,7 +32,7 @@ describeEachQueue("waking consumers", (t) => {
   });
 
   it("wakes a consumer when a retry is due, and when the dead are requeued", async () => {
-    const queue = await t.queue({ ...NO_POLLING, maxAttempts: 2, backoff: { initialMs: 100 } });
+    const queue = await t.queue({ ...NEVER_POLL, maxAttempts: 2, backoff: { initialMs: 100 } });
     const attempts = [];
     work(queue, ({ attempt }) => attempts.push(attempt) < 3 && boom());
     await queue.publish("flaky");
@@ -42,7 +43,7 @@ describeEachQueue("waking consumers", (t) => {
   });
 
   it("wakes a consumer when another gives a message back", async () => {
-    const queue = await t.queue(NO_POLLING);
+    const queue = await t.queue(NEVER_POLL);
     await queue.publish("shared");
     const message = await claimOne(queue);
     const waiting = take(queue, 1);
