@@ -8,7 +8,9 @@ import { postgresDescribe } from "millrace/testing";
 import { afterAll, describe, expect, it } from "vitest";
 import { Order } from "../../examples/orders/order.js";
 import { readJsonLines } from "../../examples/orders/read-json-lines.js";
+import { bundle } from "../support/bundle.js";
 
+const MAIN = new URL("../../examples/orders/main.ts", import.meta.url);
 const checkout = fileURLToPath(new URL("../..", import.meta.url));
 const scratch = await mkdtemp(join(tmpdir(), "millrace-orders-"));
 afterAll(() => rm(scratch, { recursive: true, force: true }));
@@ -21,16 +23,20 @@ async function save(content) {
   return "input.jsonl";
 }
 
-// npm is called from another folder, so every test with a file also checks what its path is relative to.
-function npmStart(url, ...args) {
-  const env = { ...process.env, DATABASE_URL: url, TEST_DATABASE_URL: undefined };
-  const command = ["start", "--silent", "--prefix", checkout, "--", ...args];
+function run(url, command, args) {
+  const env = { ...process.env, DATABASE_URL: url, TEST_DATABASE_URL: undefined, INIT_CWD: undefined };
   return new Promise((resolve) => {
-    execFile("npm", command, { cwd: scratch, env, timeout: 50_000 }, (error, stdout, stderr) =>
+    execFile(command, args, { cwd: scratch, env, timeout: 50_000 }, (error, stdout, stderr) =>
       resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
     );
   });
 }
+
+// npm is called from another folder, so a test with a file also checks what its path is relative to.
+const npmStart = (url, ...args) => run(url, "npm", ["start", "--silent", "--prefix", checkout, "--", ...args]);
+
+/** The same program, without the seconds that npm and tsx take to start it. */
+const runJob = (url, file) => run(url, process.execPath, [bundle(MAIN), file]);
 
 const shipments = (stdout) => stdout.match(/^Shipping /gm)?.length ?? 0;
 
@@ -59,7 +65,7 @@ postgresDescribe("the orders job on DATABASE_URL", (pg) => {
   });
 
   it("finishes on an empty file", async () => {
-    const { code, stdout } = await npmStart(pg.url, await save(""));
+    const { code, stdout } = await runJob(pg.url, await save(""));
 
     expect(code).toBe(0);
     expect(stdout).toContain("Workflows: 0 of 0 completed");
@@ -68,8 +74,8 @@ postgresDescribe("the orders job on DATABASE_URL", (pg) => {
   it("ships nothing again when it is run twice", async () => {
     const file = await save(jsonLines(order("twice-1"), order("twice-2")));
 
-    const first = await npmStart(pg.url, file);
-    const second = await npmStart(pg.url, file);
+    const first = await runJob(pg.url, file);
+    const second = await runJob(pg.url, file);
 
     expect([first.code, second.code]).toEqual([0, 0]);
     expect([shipments(first.stdout), shipments(second.stdout)]).toEqual([2, 0]);
@@ -77,7 +83,7 @@ postgresDescribe("the orders job on DATABASE_URL", (pg) => {
   });
 
   it("ships a repeated order once", async () => {
-    const { code, stdout } = await npmStart(pg.url, await save(jsonLines(order("same"), order("same"))));
+    const { code, stdout } = await runJob(pg.url, await save(jsonLines(order("same"), order("same"))));
 
     expect(code).toBe(0);
     expect(shipments(stdout)).toBe(1);
@@ -88,7 +94,7 @@ postgresDescribe("the orders job on DATABASE_URL", (pg) => {
   it("keeps an order that reuses another's id as a dead letter, and goes on", async () => {
     const file = await save(jsonLines(order("reused", 100), order("reused", 200), order("after")));
 
-    const { code, stdout } = await npmStart(pg.url, file);
+    const { code, stdout } = await runJob(pg.url, file);
 
     expect(code).toBe(0);
     expect(stdout).toMatch(/^reused failed: .*input/m);
@@ -101,7 +107,7 @@ postgresDescribe("the orders job on DATABASE_URL", (pg) => {
     const queue = await PgmqQueue.create(pg.db, "orders");
     await queue.publish(order("left-over"));
 
-    const { stdout } = await npmStart(pg.url, await save(jsonLines(order("new"))));
+    const { stdout } = await runJob(pg.url, await save(jsonLines(order("new"))));
 
     expect(stdout).toMatch(/^left-over completed$/m);
     expect(stdout).toMatch(/^new completed$/m);

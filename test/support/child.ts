@@ -3,6 +3,7 @@ import { EventEmitter, once } from "node:events";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
+import { bundle } from "./bundle.js";
 
 export interface Exit {
   code: number | null;
@@ -28,8 +29,7 @@ const root = fileURLToPath(new URL("../..", import.meta.url));
  * A concurrent test passes its context, because no test is then the current one.
  */
 export function startChild(fileUrl: URL | string, env: Record<string, string> = {}, test = { onTestFinished }): Child {
-  // From the root, tsx finds the tsconfig.json that maps "millrace" to the source.
-  const child = spawn(process.execPath, ["--import", "tsx", fileURLToPath(fileUrl)], {
+  const child = spawn(process.execPath, [bundle(fileUrl)], {
     cwd: root,
     env: { ...process.env, ...env },
     stdio: ["ignore", "pipe", "pipe"],
