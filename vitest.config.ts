@@ -23,6 +23,8 @@ export default defineConfig({
           name: "main",
           include: ["test/**/*.test.ts"],
           exclude: ["test/package/**", "test/partitioned/**", "test/pooler/**"],
+          // Files in one worker share their imports, so each must undo what it does to the environment or the clock.
+          isolate: false,
           globalSetup: ["test/support/global-setup.ts"],
         },
       },

@@ -5,6 +5,8 @@ import { query } from "./helpers.js";
 
 const MIGRATIONS = "select from millrace.millrace_migrations";
 
+afterAll(() => void vi.unstubAllEnvs());
+
 describe("on a long-lived server", () => {
   let server: PostgresServer;
   const databases = async (prefix: string) =>
