@@ -6,6 +6,8 @@ returns text language plpgsql
 as $$
 declare
   acked bigint[];
+  missed integer;
+  lost integer[] := '{}';
 begin
   with held as materialized (
     select c.position, c.fence, m.place
@@ -18,12 +20,20 @@ begin
   )
   select coalesce(array_agg(position), '{}') into acked from deleted;
 
-  if cardinality(acked) > 0 then
-    insert into queue_completions (queue, count) values (queue_name, cardinality(acked));
+  -- A renewal that commits during the statement above moves its row, though the fence still matches.
+  if cardinality(acked) < cardinality(ids) then
+    for missed in select n from generate_series(1, cardinality(ids)) n where n not in (select unnest(acked)) loop
+      delete from queue_messages m
+      where m.queue = queue_name and m.id = ids[missed] and m.fence = fences[missed] and m.lease_until is not null;
+      if not found then
+        lost := lost || missed;
+      end if;
+    end loop;
   end if;
-  if cardinality(acked) = cardinality(ids) then
-    return '[]';
+
+  if cardinality(lost) < cardinality(ids) then
+    insert into queue_completions (queue, count) values (queue_name, cardinality(ids) - cardinality(lost));
   end if;
-  return (select json_agg(n) from generate_series(1, cardinality(ids)) n where n not in (select unnest(acked)));
+  return array_to_json(lost);
 end
 $$;

@@ -81,6 +81,10 @@ export function checkOptions<Options extends object>(
   required: readonly (keyof Options & string)[] = [],
 ): void {
   check(where, "options", options, is.object);
+  if (is.db.test(options)) {
+    const name = "db" in rules ? "db" : "tx";
+    throw new InvalidArgumentError(`${where}: expected options, not a database. Pass it as \`{ ${name} }\`.`);
+  }
   for (const name of required) check(where, name, options[name], rules[name]);
   for (const [name, value] of Object.entries(options)) {
     if (value === undefined) continue;

@@ -36,12 +36,18 @@ export class Database {
 
   /** For what outlives one call, and so cannot live in a transaction. */
   static pooled(where: string, db: DrizzleDb, settings: Settings): Database {
-    Database.checkPooled(where, db);
+    Database.checkPooled(where, db, settings.logger);
     return new Database(db, settings);
   }
 
-  static checkPooled(where: string, db: DrizzleDb): void {
+  static checkPooled(where: string, db: DrizzleDb, logger: Logger = defaultLogger): void {
     check(where, "db", db, is.db);
+    if (!("rollback" in db) && driverOf(db).sharesOneSession) {
+      logger.warn(
+        `${where}: \`db\` is on a single pg Client, so Millrace's writes join any transaction that is open on it, ` +
+          "and are lost if that rolls back. Use a pg Pool.",
+      );
+    }
     if ("rollback" in db)
       throw new InvalidArgumentError(`${where}: \`db\` is a transaction. Pass the database itself.`);
   }
@@ -122,7 +128,7 @@ export class Database {
     if (this.#settings.explainMissing) return this.#settings.explainMissing(error);
     return new DatabaseError(
       "NOT_MIGRATED",
-      `The schema "${this.schema}" is not migrated. Call \`await migrate(db)\` at startup, with the same ` +
+      `Millrace's tables are missing from the schema "${this.schema}". Call \`await migrate(db)\` at startup, with the same ` +
         `\`schema\` and \`tablePrefix\` as here. ${error.message}`,
       sqlStateOf(error),
     );

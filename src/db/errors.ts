@@ -1,3 +1,4 @@
+import { unwrapDrizzleError } from "../common/describe-error.js";
 import { DatabaseError, hasCode, MillraceError } from "../common/errors.js";
 
 const MISSING_OBJECT = new Set(["42P01", "3F000", "42883", "42703"]);
@@ -7,7 +8,13 @@ const UNAVAILABLE = /^(08|53|57P)/;
 /** Replaces a driver's error, which may hold every parameter, with one that is safe to log. */
 export function toDatabaseError(error: unknown): MillraceError {
   if (error instanceof MillraceError) return error;
-  const { code, message, severity } = Object(unwrap(error)) as Record<string, unknown>;
+  const { code, message, severity } = Object(unwrapDrizzleError(error)) as Record<string, unknown>;
+  if (code === "UNSAFE_TRANSACTION") {
+    return new DatabaseError(
+      "DATABASE_ERROR",
+      "The transaction has already ended. Await every call that is given `tx`.",
+    );
+  }
   if (severity === undefined || typeof code !== "string") {
     const reason = String(message || code || "no reason given");
     return POOL_CLOSED.test(`${code} ${reason}`)
@@ -37,11 +44,6 @@ export function isDataError(error: unknown): boolean {
 /** Whether the statement lost a race with another, rolled back, and can simply run again. */
 export function isConflict(error: unknown): boolean {
   return /^40(001|P01)/.test(sqlStateOf(error));
-}
-
-function unwrap(error: unknown): unknown {
-  const isDrizzles = error instanceof Error && "params" in error && error.cause !== undefined;
-  return isDrizzles ? error.cause : error;
 }
 
 /** Whether the same statement may succeed later: the server is away, busy, or read-only during a failover. */

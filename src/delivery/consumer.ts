@@ -1,15 +1,13 @@
 import { describeError } from "../common/describe-error.js";
 import { isPermanent, MillraceError } from "../common/errors.js";
-import { after, onAbort } from "../common/timers.js";
+import { onAbort } from "../common/timers.js";
 import type { Item, Outcome, Reader } from "../stream/reader.js";
 import { Fetcher, type FetcherSettings } from "./fetcher.js";
 import type { Lease } from "./lease.js";
 import { LeaseKeeper } from "./lease-keeper.js";
+import { patiently } from "./persist.js";
 import { fail, type RetryPolicy } from "./retry-policy.js";
 import type { Claim, Store } from "./store.js";
-
-/** How long an aborted consumer still waits for the database to take its last writes. */
-const LAST_WRITES_MS = 10_000;
 
 export interface ConsumerSettings<C extends Claim, T> extends FetcherSettings, RetryPolicy {
   /** Makes the value to hand over. If it throws, the work is dead. */
@@ -29,9 +27,9 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
   readonly #keeper: LeaseKeeper<C>;
   readonly #fetcher: Fetcher<C>;
   readonly #forgetSignal: () => void;
+  readonly #aborting = new AbortController();
   #aborted = false;
   #closed = false;
-  #startPatience: (() => void) | undefined;
 
   constructor(store: Store<C>, settings: ConsumerSettings<C, T>) {
     this.#settings = settings;
@@ -71,7 +69,7 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
     this.stop();
     const reason = new MillraceError("STOPPED", `${this.#settings.where}: the consumer is stopping.`);
     for (const lease of this.#keeper.leases()) if (!lease.isSettled) lease.abort(reason);
-    this.#startPatience?.();
+    this.#aborting.abort();
   }
 
   get signal(): AbortSignal | undefined {
@@ -85,19 +83,13 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
   /** Waits through any outage, unless aborted. */
   async close(): Promise<void> {
     this.#closed = true;
-    let cancel: (() => void) | undefined;
-    const outOfPatience = new Promise<void>((resolve) => {
-      this.#startPatience = () => {
-        cancel ??= after(LAST_WRITES_MS, () => resolve(this.#keeper.giveUp()));
-      };
-    });
-    if (this.#aborted) this.#startPatience?.();
-    try {
-      await Promise.race([this.#fetcher.stop(), outOfPatience]);
+    const closing = this.#fetcher.stop().then(async () => {
       await this.#keeper.close();
+      return true;
+    });
+    try {
+      if (!(await patiently(closing, this.#aborting.signal))) this.#keeper.giveUp();
     } finally {
-      this.#startPatience = undefined;
-      cancel?.();
       this.#forgetSignal();
     }
   }

@@ -65,17 +65,18 @@ export class LeaseKeeper<C extends Claim> implements LeaseHost<C> {
     while (this.unsaved > 0 && !this.#giveUp.signal.aborted) await this.#saved.wait();
     this.#stopTimer();
     if (this.#failure) throw this.#failure.error;
+  }
+
+  /** Stops waiting for a database that does not answer, and throws if that leaves outcomes unsaved. */
+  giveUp(): void {
+    this.#giveUp.abort();
+    this.#saved.ring();
+    this.#stopTimer();
     if (this.unsaved === 0) return;
     throw new DatabaseError(
       "DATABASE_UNAVAILABLE",
       `${this.where}: stopped before the database confirmed ${this.unsaved} outcomes. That work may be delivered again.`,
     );
-  }
-
-  /** Stops waiting for a database that does not answer. */
-  giveUp(): void {
-    this.#giveUp.abort();
-    this.#saved.ring();
   }
 
   ack(claim: C, tx?: DrizzleDb): Promise<Verdict> {

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { backoffMs } from "../common/backoff.js";
 import { onAbort, sleep } from "../common/timers.js";
 import type { Lease } from "../delivery/lease.js";
+import { patiently } from "../delivery/persist.js";
 import { conflict, stopped } from "./errors.js";
 import { type Ending, Execution } from "./execution.js";
 import type { Step } from "./step.js";
@@ -27,7 +28,7 @@ export async function drive(
       // Read after the lease is committed, so that it holds every checkpoint of the owner before.
       const history = isNew ? [] : await queries.attempts(request.id);
       const ending = await new Execution(runs, request, lease).run(steps, history);
-      if (!ending) await lease.release();
+      if (!ending && !lease.isSettled) await patiently(lease.release(), lease.signal);
       return ending;
     } finally {
       forget();

@@ -3,7 +3,7 @@ import { describeError } from "../common/describe-error.js";
 import { isPermanent } from "../common/errors.js";
 import { sleep } from "../common/timers.js";
 import type { Lease } from "../delivery/lease.js";
-import { persist } from "../delivery/persist.js";
+import { patiently, persist } from "../delivery/persist.js";
 import type { Step, StepContext } from "./step.js";
 import { type AttemptRow, STATUS } from "./storage/records.js";
 import type { RunClaim, RunRequest, RunWrite } from "./storage/run-store.js";
@@ -106,11 +106,12 @@ export class Execution {
   async #checkpoint(write: RunWrite): Promise<boolean> {
     const { store: runStore, logger } = this.#runs;
     const patience = { where: this.#where, logger, giveUp: this.#lease.signal };
-    return (await persist(() => runStore.checkpoint(this.#lease.claim, write), patience)) === "applied";
+    const saving = persist(() => runStore.checkpoint(this.#lease.claim, write), patience);
+    return (await patiently(saving, this.#lease.signal)) === "applied";
   }
 
   async #end(ending: Ending, write: RunWrite): Promise<Ending | undefined> {
     this.#lease.claim.ending = { ...write, status: STATUS[ending.status] };
-    return (await this.#lease.ack()) ? ending : undefined;
+    return (await patiently(this.#lease.ack(), this.#lease.signal)) ? ending : undefined;
   }
 }

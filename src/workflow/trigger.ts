@@ -46,17 +46,22 @@ export function trigger<Item, Input, Result, Results>(
 
   async function run(item: Item, signal: AbortSignal | undefined): Promise<Triggered<Result>> {
     const workflowId = toWorkflowId(item);
-    check("trigger", "toWorkflowId(item)", workflowId, is.name);
     const input = await toInput(item);
     try {
+      check("trigger", "toWorkflowId(item)", workflowId, is.name);
       const patience = { where, logger: workflow.logger, giveUp: signal };
       const ending = await persist(() => workflow.drive(workflowId, input, signal), patience);
-      if (ending.status === "failed") return { outcome: { workflowId, status: "failed", error: ending.error } };
+      if (ending.status === "failed") {
+        // `drain()` discards outcomes, and a failure must not pass unseen.
+        workflow.logger.warn(`${where}: the run ${JSON.stringify(workflowId)} failed. ${ending.error}`);
+        return { outcome: { workflowId, status: "failed", error: ending.error } };
+      }
       return { outcome: { workflowId, status: "completed", result: restore(ending.result) as Result } };
     } catch (error) {
       if (hasCode(error, "STOPPED") || isTransient(error)) return {};
-      if (!hasCode(error, "WORKFLOW_CONFLICT", "INVALID_PAYLOAD", "PAYLOAD_TOO_LARGE")) throw error;
-      const outcome = { workflowId, status: "failed", error: error.message } as const;
+      if (!hasCode(error, "WORKFLOW_CONFLICT", "INVALID_ARGUMENT", "INVALID_PAYLOAD", "PAYLOAD_TOO_LARGE")) throw error;
+      workflow.logger.warn(`${where}: an item could start no run. ${error.message}`);
+      const outcome = { workflowId: String(workflowId), status: "failed", error: error.message } as const;
       return { outcome, refusal: new PermanentError(error.message) };
     }
   }

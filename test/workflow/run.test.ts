@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { sql } from "drizzle-orm";
 import { migrate, PermanentError, PostgresWorkflowStorage, WorkflowFailedError, workflow } from "millrace";
 import { postgresDescribe } from "millrace/testing";
 import { afterAll, beforeAll, expect, it } from "vitest";
@@ -161,10 +162,19 @@ for (const driver of drivers) {
       expect(await storage.getRun("apart")).toBeNull();
     });
 
+    it("records why a step's query failed, and none of its parameters", async () => {
+      const flow = workflow({ name: "query", storage }).step("ask", () =>
+        connection.db.execute(sql`select ${"SECRET"} from nope`),
+      );
+      await expect(flow.run({ workflowId: "query" })).rejects.toThrow('relation "nope" does not exist');
+      expect((await storage.getRun("query")).error).not.toContain("SECRET");
+    });
+
     it("names a mistake in a definition or a call", async () => {
       const flow = workflow({ name: "mistaken", storage }).step("one", () => 1);
       expect(() => flow.step("one", () => 2)).toThrow("an earlier step has this name");
       expect(() => flow.step("two", () => 2, { retry: { attempts: 2 } })).toThrow("no option `attempts`");
+      await expect(PostgresWorkflowStorage.create(connection.db)).rejects.toThrow("Pass it as `{ db }`");
       await expect(flow.run({ input: 1 })).rejects.toThrow("`workflowId` must be");
       await expect(flow.run({ workflowId: "x", input: new Map() })).rejects.toThrow("$ is a Map");
     });

@@ -12,8 +12,9 @@ const byId = (flow, concurrency = 1) =>
   trigger({ workflow: flow, toInput: (item) => item, toWorkflowId: ({ id }) => id, concurrency });
 
 postgresDescribe("trigger", (pg) => {
+  const logger = collectingLogger();
   const define = async (name, step) =>
-    workflow({ name, storage: await PostgresWorkflowStorage.create({ db: pg.db }) }).step("only", step);
+    workflow({ name, storage: await PostgresWorkflowStorage.create({ db: pg.db, logger }) }).step("only", step);
 
   it("yields each run's outcome, goes on after a failed run, and acknowledges both", async () => {
     const queue = await PgQueue.create(pg.db, "outcomes");
@@ -27,6 +28,7 @@ postgresDescribe("trigger", (pg) => {
     ]);
     expect(await queue.metrics()).toMatchObject({ completed: 3, pending: 1, processing: 0 });
     expect(calls).toBe(1);
+    expect(logger.warnings).toEqual([expect.stringContaining('the run "bad" failed')]);
   });
 
   it("keeps a message whose id belongs to another input as a dead letter", async () => {
@@ -39,6 +41,32 @@ postgresDescribe("trigger", (pg) => {
       .toArray();
     expect(outcomes[1]).toMatchObject({ status: "failed", error: expect.stringContaining("different input") });
     expect(await queue.metrics()).toMatchObject({ completed: 1, dead: 1 });
+  });
+
+  it("keeps a message that gives no id as a dead letter, and goes on", async () => {
+    const queue = await PgQueue.create(pg.db, "nameless");
+    await queue.publishBatch([{}, { id: "named" }]);
+    const outcomes = await queue
+      .subscribe()
+      .through(byId(await define("nameless", () => 1)))
+      .take(2)
+      .toArray();
+    expect(outcomes.map(({ status }) => status)).toEqual(["failed", "completed"]);
+    expect(await queue.metrics()).toMatchObject({ completed: 1, dead: 1 });
+  });
+
+  it("ends when it is aborted while the database is away", async () => {
+    const proxy = await startProxy(pg.url);
+    const { db, close } = postgresJs.connect(proxy.url);
+    const stop = new AbortController();
+    const storage = await PostgresWorkflowStorage.create({ db, logger });
+    const flow = workflow({ name: "away", storage }).step("last", () => {
+      proxy.refuse();
+      stop.abort();
+    });
+    await expect(flow.run({ workflowId: "away", signal: stop.signal })).rejects.toMatchObject({ code: "STOPPED" });
+    proxy.resume();
+    await close();
   });
 
   it("interrupts its runs when the stream is aborted, and releases their messages", async () => {

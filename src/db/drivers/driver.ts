@@ -2,6 +2,8 @@ import type { DrizzleDb, Param, QueryOptions, Row } from "../types.js";
 
 /** All that Millrace needs from a Postgres client. */
 export interface Driver {
+  /** Whether its statements run in whatever transaction someone else has open. */
+  readonly sharesOneSession?: boolean;
   query(text: string, params: Param[], options?: QueryOptions): Promise<Row[]>;
   transaction<Result>(run: (tx: DrizzleDb) => Promise<Result>): Promise<Result>;
   /** Opens a connection outside the pool. Absent where the client offers no way to. */

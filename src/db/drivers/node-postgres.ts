@@ -17,7 +17,7 @@ export function nodePostgresDriver(db: DrizzleDb, client: Pool | Client): Driver
     // A script of several statements gives a list of results.
     return result.rows ?? [];
   };
-  if (!("totalCount" in client)) return { query, transaction: (run) => db.transaction(run) };
+  if (!("totalCount" in client)) return { query, transaction: (run) => db.transaction(run), sharesOneSession: true };
 
   // Polling keeps idle connections open, and pg ends the process if one breaks unheard. The pool replaces it.
   if (client.listenerCount("error") === 0) client.on("error", ignore);

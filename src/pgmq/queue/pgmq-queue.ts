@@ -47,7 +47,7 @@ export class PgmqQueue<T, Input = T> extends Queue<T, Input, PgmqPublishExtras, 
     checkQueueName(where, name);
     const rules = { ...queueRules, ...databaseRules, unlogged: is.boolean, partitioned: either(is.boolean, is.object) };
     checkOptions(where, options, rules);
-    Database.checkPooled(where, db);
+    Database.checkPooled(where, db, options.logger);
     const { unlogged, partitioned, logger } = options;
     if (unlogged && partitioned) throw new InvalidArgumentError(`${where}: choose \`unlogged\` or \`partitioned\`.`);
 

@@ -36,6 +36,7 @@ const BUSY_SWEEP_MS = 400;
 export class Cursor {
   readonly #priorities = new Map<number, { next: Position; floor: Position }>([[0, { next: START, floor: START }]]);
   readonly #allowedAt = { near: 0, full: 0 };
+  readonly #tookMs = { near: 0, full: 0 };
   #sweptAt = 0;
   #busy = false;
   #rewound = false;
@@ -68,9 +69,12 @@ export class Cursor {
     for (const visit of claim.visits) this.#visit(visit, claim.now);
     this.#busy = claim.visits.some(({ drained }) => !drained);
     if (reach !== "cursor") {
+      // One slow sweep may only have waited for a lock or the disk. Two in a row mean dead rows.
+      const costMs = Math.min(claim.tookMs, this.#tookMs[reach]);
+      this.#tookMs[reach] = claim.tookMs;
       this.#sweptAt = now;
-      this.#allowedAt[reach] = now + Math.min(MAX_REST_MS, claim.tookMs * REST[reach]);
-      if (reach === "full") this.#allowedAt.near = now + Math.min(BUSY_SWEEP_MS, claim.tookMs * REST.near);
+      this.#allowedAt[reach] = now + Math.min(MAX_REST_MS, costMs * REST[reach]);
+      if (reach === "full") this.#allowedAt.near = now + Math.min(BUSY_SWEEP_MS, costMs * REST.near);
     }
     if (this.#busy) return 0;
     return reach === "full" ? Infinity : Math.max(0, this.#allowedAt[reach === "near" ? "full" : "near"] - now);

@@ -1,6 +1,9 @@
+import { endsWithin } from "../../common/timers.js";
 import { derive, type Item, type Outcome, type Reader } from "../reader.js";
 
 const SEVERITY: Record<Outcome, number> = { finished: 0, left: 1, unused: 2, failed: 3 };
+/** How long closing waits to learn whether the foreign code had finished with its input. */
+const LAST_STEP_MS = 1000;
 
 /** An input of the foreign code. It is settled with the worst outcome of all who hold it, when the last lets go. */
 class Input {
@@ -8,7 +11,6 @@ class Input {
   #holders = 1;
   #outcome: Outcome = "finished";
   #error: unknown;
-  hasOutput = false;
 
   constructor(item: Item<unknown>) {
     this.#item = item;
@@ -16,7 +18,6 @@ class Input {
 
   holdForOutput(): void {
     this.#holders++;
-    this.hasOutput = true;
   }
 
   letGo(outcome: Outcome, error?: unknown): void {
@@ -36,6 +37,8 @@ export class Bridge {
   readonly #sources: Reader<unknown>[] = [];
   readonly #current = new Set<Input>();
   #stopped = false;
+  #reading = false;
+  #interrupted = false;
   #anyFailed = false;
 
   /** What the foreign code reads from. */
@@ -65,7 +68,10 @@ export class Bridge {
   exit<U>(output: Reader<U>): Reader<U> {
     const stop = (): void => {
       this.#stopped = true;
-      output.stop();
+      if (this.#reading) {
+        this.#interrupted = true;
+        output.stop();
+      }
       for (const source of this.#sources) source.stop();
     };
     const sources = this.#sources;
@@ -73,14 +79,15 @@ export class Bridge {
       get signal() {
         return sources[0]?.signal;
       },
-      read: (demand) => this.#read(output, demand),
+      read: async (demand) => (this.#stopped ? undefined : this.#read(output, demand)),
       stop,
       close: async () => {
         stop();
         try {
+          if (!this.#interrupted && !this.#anyFailed && this.#current.size > 0) await this.#takeLastStep(output, stop);
           await output.close();
         } finally {
-          this.#letGoOfAll((input) => (input.hasOutput && !this.#anyFailed ? "finished" : "unused"));
+          this.#letGoOfAll("unused");
           await Promise.all(this.#sources.map((source) => source.close()));
         }
       },
@@ -88,13 +95,28 @@ export class Bridge {
     };
   }
 
+  /** Code that rests at a `yield` may or may not have more to say about its input. Only resuming it tells. */
+  async #takeLastStep(output: Reader<unknown>, stop: () => void): Promise<void> {
+    const step = this.#read(output, 1).then(
+      (item) => item?.settle("unused"),
+      () => {},
+    );
+    if (!(await endsWithin(LAST_STEP_MS, step))) stop();
+  }
+
   async #read<U>(output: Reader<U>, demand: number): Promise<Item<U> | undefined> {
-    const item = await output.read(demand).catch((error: unknown) => {
-      this.#letGoOfAll(() => "failed", error);
+    let item: Item<U> | undefined;
+    this.#reading = true;
+    try {
+      item = await output.read(demand);
+    } catch (error) {
+      this.#letGoOfAll("failed", error);
       throw error;
-    });
+    } finally {
+      this.#reading = false;
+    }
     if (!item) {
-      if (!this.#stopped) this.#letGoOfAll(() => "finished");
+      if (!this.#interrupted) this.#letGoOfAll("finished");
       return undefined;
     }
     const inputs = [...this.#current];
@@ -102,6 +124,7 @@ export class Bridge {
     return {
       value: item.value,
       settle: (outcome, error) => {
+        // After a failure the stream is ending, and the foreign code is not resumed.
         this.#anyFailed ||= outcome === "failed";
         item.settle(outcome, error);
         for (const input of inputs) input.letGo(outcome, error);
@@ -109,8 +132,8 @@ export class Bridge {
     };
   }
 
-  #letGoOfAll(outcomeOf: (input: Input) => Outcome, error?: unknown): void {
-    for (const input of this.#current) input.letGo(outcomeOf(input), error);
+  #letGoOfAll(outcome: Outcome, error?: unknown): void {
+    for (const input of this.#current) input.letGo(outcome, error);
     this.#current.clear();
   }
 }

@@ -41,6 +41,26 @@ describeEachQueue(
       expect((await claim(queue, pending)).map(({ attempt }) => attempt)).toEqual(Array(pending).fill(1));
     }
 
+    it("releases a message of which a generator has yielded only a part", async () => {
+      const queue = await filled(2);
+      const parts = queue.subscribe().through(async function* (source) {
+        for await (const value of source) yield* [`${value}a`, `${value}b`];
+      });
+      expect(await parts.take(3).toArray()).toEqual(["0a", "0b", "1a"]);
+      await expectReleased(queue, 1, 1);
+    });
+
+    it("does not acknowledge what a generator had only read ahead", async () => {
+      const queue = await filled(4);
+      const never = gate();
+      const batches = queue
+        .subscribe()
+        .through((source) => passOn(source.map((value) => (value === 0 ? 0 : never.opened), { concurrency: 4 })))
+        .batch(10, 50);
+      expect(await batches.take(1).toArray()).toEqual([[0]]);
+      await expectReleased(queue, 1, 3);
+    });
+
     for (const [name, pipe] of Object.entries(PIPELINES)) {
       it(`acknowledges through ${name} only when the terminal has finished, and releases the rest`, async () => {
         const queue = await filled(30);
