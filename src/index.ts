@@ -17,6 +17,7 @@ export type { Envelope, Message, MessageHeaders } from "./queue/message.js";
 export type { Codec, PublishOptions, QueueOptions, SubscribeOptions, WorkOptions } from "./queue/options.js";
 export type { Queue } from "./queue/queue.js";
 export { PgQueue, type PgQueueOptions } from "./queue/table/pg-queue.js";
+export * from "./scheduler/index.js";
 export type { Acknowledgeable, Offset, Replayable, Sinkable, Streamable } from "./stream/capabilities.js";
 export { Stream } from "./stream/stream.js";
 export { WorkflowFailedError } from "./workflow/errors.js";

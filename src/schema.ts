@@ -1,2 +1,3 @@
 export { queueCompletions, queueMessages } from "./queue/table/tables.js";
+export { scheduleLeader, schedules, scheduleTicks } from "./scheduler/tables.js";
 export { workflowAttempts, workflowRuns, workflowStatuses } from "./workflow/storage/tables.js";

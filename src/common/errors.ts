@@ -18,6 +18,8 @@ export type ErrorCode =
   | "PGMQ_TOO_OLD"
   | "QUEUE_NOT_FOUND"
   | "PERMANENT"
+  | "SCHEDULE_NOT_FOUND"
+  | "SCHEDULE_CORRUPT"
   | "WORKFLOW_FAILED"
   | "WORKFLOW_CONFLICT";
 

@@ -83,7 +83,7 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
   /** Waits through any outage, unless aborted. */
   async close(): Promise<void> {
     this.#closed = true;
-    const closing = this.#fetcher.stop().then(async () => {
+    const closing = this.#fetcher.close().then(async () => {
       await this.#keeper.close();
       return true;
     });

@@ -30,6 +30,7 @@ export class Fetcher<C extends Claim> {
   readonly #alarm = new Alarm();
   readonly #arrived = new Alarm();
   #service: Service | undefined;
+  #unwatch: (() => Promise<void>) | undefined;
   #buffer: Lease<C>[] = [];
   #bufferedAt = 0;
   #lastClaimed = 0;
@@ -84,6 +85,11 @@ export class Fetcher<C extends Claim> {
     await ended;
   }
 
+  /** Stops, and stops watching the store too. */
+  async close(): Promise<void> {
+    await Promise.all([this.stop(), this.#unwatch?.()]);
+  }
+
   /** A lease that ran out while this process stalled may be someone else's by now. */
   async #confirm(lease: Lease<C>): Promise<boolean> {
     return (await lease.hold(this.#settings.leaseMs).catch(() => false)) && !this.#stopped;
@@ -92,10 +98,12 @@ export class Fetcher<C extends Claim> {
   async #run(stopping: AbortSignal): Promise<void> {
     if (stopping.aborted) return;
     const { where, logger, isFatal } = this.#settings;
-    const unwatch = this.#store.watch(() => {
+    const wake = (): void => {
       this.#claimAt = 0;
       this.#alarm.ring();
-    });
+    };
+    // A consumer that has stopped claiming may still be working, so this is undone only by `close`.
+    this.#unwatch = this.#store.watch(wake, () => this.#keeper.verify());
     for (let failures = 0; !stopping.aborted; ) {
       try {
         if (await this.#step()) failures = 0;
@@ -109,7 +117,6 @@ export class Fetcher<C extends Claim> {
         }
       }
     }
-    await unwatch();
   }
 
   /** Claims, releases or sleeps. Tells whether it claimed. */

@@ -59,6 +59,14 @@ export class LeaseKeeper<C extends Claim> implements LeaseHost<C> {
     return [...this.#held.values()];
   }
 
+  /** Renews every lease now, which aborts those that turn out to be lost. */
+  verify(): void {
+    // A claim in flight may bring work that is already taken away again.
+    Promise.resolve(this.#claiming).then(() => {
+      for (const lease of this.leases()) lease.hold(this.#settings.leaseMs);
+    });
+  }
+
   /** Stops renewing, and resolves when every write is committed. Rejects if an outcome could not be saved. */
   async close(): Promise<void> {
     for (const lease of this.leases()) lease.abandon();

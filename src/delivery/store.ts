@@ -34,6 +34,6 @@ export interface LeaseStore<C extends Claim> {
 export interface Store<C extends Claim> extends LeaseStore<C> {
   /** Leases up to `limit` pieces of work. `nextInMs` is when another claim is known to be worth making. */
   claim(limit: number, leaseMs: number): Promise<{ claims: C[]; nextInMs: number }>;
-  /** Calls `wake` when there may be new work. Returns a function that ends it. */
-  watch(wake: () => void): () => Promise<void>;
+  /** Calls `wake` when there may be new work, and `verify` when held work may have been taken away. Returns the way to end it. */
+  watch(wake: () => void, verify: () => void): () => Promise<void>;
 }

@@ -1,0 +1,37 @@
+import { describeError } from "../common/describe-error.js";
+import { hasCode } from "../common/errors.js";
+import type { Logger } from "../common/logger.js";
+import { Service } from "../common/service.js";
+import { sleep } from "../common/timers.js";
+
+const BATCH = 2000;
+/** Soon after the start, so that short-lived processes prune too. */
+const FIRST_PASS_MS = 1000;
+const MAX_PAUSE_MS = 60_000;
+
+export interface PrunerSettings {
+  where: string;
+  logger: Logger;
+  retentionMs: number;
+  /** Deletes up to `limit` rows that are past retention, in one transaction. Resolves to their number. */
+  prune(limit: number): Promise<number>;
+}
+
+/** Enforces a retention in the background, in small committed batches that take at most half of the time. */
+export function startPruner({ where, logger, retentionMs, prune }: PrunerSettings): Service {
+  const pauseMs = Math.min(MAX_PAUSE_MS, Math.max(100, retentionMs / 2));
+  return new Service(async (stopping) => {
+    await sleep(Math.min(FIRST_PASS_MS, pauseMs), stopping);
+    while (!stopping.aborted) {
+      const startedAt = performance.now();
+      let isBehind = false;
+      try {
+        isBehind = (await prune(BATCH)) >= BATCH;
+      } catch (error) {
+        if (hasCode(error, "DATABASE_CLOSED")) return;
+        logger.warn(`${where}: could not prune, and will try again. ${describeError(error)}`);
+      }
+      await sleep(isBehind ? performance.now() - startedAt : pauseMs, stopping);
+    }
+  });
+}

@@ -1,0 +1,210 @@
+import { InvalidArgumentError, MillraceError } from "../common/errors.js";
+import { check, checkOptions, integer, is, rule } from "../common/options.js";
+import { onAbort } from "../common/timers.js";
+import { Database } from "../db/database.js";
+import { type DatabaseOptions, type DrizzleDb, databaseRules } from "../db/types.js";
+import { derive } from "../stream/reader.js";
+import { Stream } from "../stream/stream.js";
+import { Candidacy } from "./candidacy.js";
+import { Candidate } from "./candidate.js";
+import { toStored, whereOf } from "./definition.js";
+import { slotsOf, toSchedule } from "./schedule.js";
+import { type ScheduleRow, ScheduleTable } from "./sql/schedule-table.js";
+import { TickTable } from "./sql/tick-table.js";
+import { consumeTicks, type TickStreamOptions, tickStreamRules } from "./tick-stream.js";
+import { Slots } from "./time/slots.js";
+import type { Schedule, ScheduleDefinition, ScheduleHistoryEntry, ScheduleTick } from "./types.js";
+
+const MAX_SLOTS = 100_000;
+/** A backfill commits in pieces of this size, so that it never holds up the schedule for long. */
+const BACKFILL_BATCH = 2000;
+
+/** The options of `createDurableScheduler`. */
+export interface SchedulerOptions extends DatabaseOptions {
+  db: DrizzleDb;
+  /** How long ticks and history are kept, consumed or not. Default 30 days. */
+  retentionMs?: number;
+  /** Stops the scheduler and ends its streams. */
+  signal?: AbortSignal;
+}
+
+/** Makes a scheduler on the tables that `migrate` has created. Nothing runs until a stream opens or you `start()` it. */
+export function createDurableScheduler(options: SchedulerOptions): DurableScheduler {
+  const where = "createDurableScheduler";
+  checkOptions(where, options, { ...databaseRules, db: is.db, retentionMs: is.positiveMs, signal: is.signal }, ["db"]);
+  return new DurableScheduler(Database.pooled(where, options.db, options), options);
+}
+
+/** Schedules that live in Postgres. Any number of instances can share them, and each slot makes one tick. */
+export class DurableScheduler implements AsyncDisposable {
+  readonly #db: Database;
+  readonly #schedules: ScheduleTable;
+  readonly #ticks: TickTable;
+  readonly #candidacy: Candidacy;
+  readonly #signal: AbortSignal | undefined;
+  readonly #streams = new Set<AbortController>();
+  #forgetSignal: (() => void) | undefined;
+
+  /** @internal */
+  constructor(db: Database, { retentionMs = 30 * 86_400_000, signal }: SchedulerOptions) {
+    this.#db = db;
+    this.#schedules = new ScheduleTable(db);
+    this.#ticks = new TickTable(db);
+    this.#candidacy = new Candidacy(() => new Candidate(db, retentionMs));
+    this.#signal = signal;
+  }
+
+  /** Creates or updates a schedule. The same definition again changes nothing, and a paused schedule stays paused. */
+  async register(definition: ScheduleDefinition): Promise<Schedule> {
+    const stored = toStored(definition);
+    const now = await this.#schedules.now();
+    const slots = new Slots({ ...stored, definedAt: now });
+    const next = {
+      ifNew: slots.after(stored.startAt === null ? now : stored.startAt - 1),
+      ifChanged: slots.after(now),
+    };
+    const row = await this.#schedules.upsert(stored, now, next);
+    this.#candidacy.current?.wake();
+    return toSchedule(row);
+  }
+
+  /** Another name for `register`. */
+  registerAsync(definition: ScheduleDefinition): Promise<Schedule> {
+    return this.register(definition);
+  }
+
+  /** Deletes a schedule with its ticks and history. Resolves `false` if there was none. */
+  async unregister(id: string): Promise<boolean> {
+    return this.#schedules.remove(checkId(id));
+  }
+
+  /** The schedule with this id, or `null`. */
+  async get(id: string): Promise<Schedule | null> {
+    const row = await this.#schedules.get(checkId(id));
+    return row && toSchedule(row);
+  }
+
+  /** Every schedule, in order of id. */
+  async list(): Promise<Schedule[]> {
+    return (await this.#schedules.list()).map(toSchedule);
+  }
+
+  /** Fires no slots until `resume`. Ticks that are already stored are still delivered. */
+  async pause(id: string): Promise<void> {
+    if (!(await this.#schedules.pause(checkId(id)))) throw notFound(id);
+  }
+
+  /** Carries on from the next slot. Those that passed during the pause are not caught up. */
+  async resume(id: string): Promise<void> {
+    for (let row = await this.#existing(id); row.paused; row = await this.#existing(id)) {
+      const now = await this.#schedules.now();
+      const nextAt = row.nextAt !== null && row.nextAt <= now ? slotsOf(row).after(now) : row.nextAt;
+      if (await this.#schedules.resume(row, now, nextAt)) return this.#candidacy.current?.wake();
+    }
+  }
+
+  /** Makes a tick for the present moment, even while paused. Resolves `false` if the overlap policy skipped it. */
+  async triggerNow(id: string): Promise<boolean> {
+    await this.#existing(id);
+    return (await this.#ticks.fire([{ id, ticks: [[null, "manual"]] }])) > 0;
+  }
+
+  /** Makes a tick for each slot in `from <= slot < to` that has none. Resolves to the number of new ticks. */
+  async backfill(id: string, range: { from: Date; to: Date }): Promise<number> {
+    const where = whereOf(checkId(id));
+    checkOptions(where, range, { from: is.date, to: is.date }, ["from", "to"]);
+    if (range.to < range.from) throw new InvalidArgumentError(`${where}: \`to\` is before \`from\`.`);
+    const slots = slotsOf(await this.#existing(id)).between(range.from.getTime(), range.to.getTime(), MAX_SLOTS + 1);
+    if (slots.length > MAX_SLOTS) {
+      throw new InvalidArgumentError(`${where}: that range has more than ${MAX_SLOTS} slots. Backfill it in parts.`);
+    }
+    let added = 0;
+    for (let start = 0; start < slots.length; start += BACKFILL_BATCH) {
+      const batch = slots.slice(start, start + BACKFILL_BATCH);
+      added += await this.#ticks.fire([{ id, ticks: batch.map((slot) => [slot, "backfill"]) }]);
+    }
+    return added;
+  }
+
+  /** The next `count` slots after `from` (default: the database's present time), whether paused or not. */
+  async nextFireTimes(id: string, count = 1, options: { from?: Date } = {}): Promise<Date[]> {
+    const where = whereOf(checkId(id));
+    check(where, "count", count, integer(0, MAX_SLOTS));
+    checkOptions(where, options, { from: is.date });
+    const slots = slotsOf(await this.#existing(id));
+    const from = options.from?.getTime() ?? (await this.#schedules.now());
+    return slots.between(from + 1, Infinity, count).map((slot) => new Date(slot));
+  }
+
+  /** What became of the schedule's slots, newest first: `limit` (default 100) entries older than the id `before`. */
+  async history(id: string, options: { limit?: number; before?: string } = {}): Promise<ScheduleHistoryEntry[]> {
+    const before = rule("the id of a history entry", (value) => typeof value === "string" && /^\d{1,18}$/.test(value));
+    checkOptions(whereOf(checkId(id)), options, { limit: integer(1, MAX_SLOTS), before });
+    return this.#ticks.history(id, options.limit ?? 100, options.before);
+  }
+
+  /** The ticks of one schedule, or of all. Streams compete for each tick. While one is open, this instance may lead. */
+  stream(id?: string, options: TickStreamOptions = {}): Stream<ScheduleTick> {
+    checkOptions(id === undefined ? "Scheduler" : whereOf(checkId(id)), options, tickStreamRules);
+    return Stream.fromReader(() => {
+      const ending = new AbortController();
+      const forget = [options.signal, this.#signal].map((signal) => onAbort(signal, () => ending.abort()));
+      const consumer = consumeTicks(this.#db, id, { ...options, signal: ending.signal });
+      this.#streams.add(ending);
+      if (!ending.signal.aborted) this.#candidacy.join(ending);
+      return derive(consumer, {
+        read: (demand) => consumer.read(demand),
+        close: async () => {
+          for (const each of forget) each();
+          this.#streams.delete(ending);
+          await consumer.close().finally(() => this.#candidacy.leave(ending));
+        },
+      });
+    });
+  }
+
+  /** Makes this instance a candidate for leader until `stop`. Resolves after its first election. */
+  async start(): Promise<void> {
+    if (this.#signal?.aborted) return;
+    const { elected } = this.#candidacy.join(this);
+    this.#forgetSignal ??= onAbort(this.#signal, () => this.stop());
+    try {
+      await elected;
+    } catch (error) {
+      await this.#candidacy.leave(this);
+      throw error;
+    }
+  }
+
+  /** Resigns, and ends this scheduler's streams. It can be started again. */
+  async stop(): Promise<void> {
+    this.#forgetSignal?.();
+    this.#forgetSignal = undefined;
+    for (const stream of this.#streams) stream.abort();
+    await Promise.all([this, ...this.#streams].map((backer) => this.#candidacy.leave(backer)));
+  }
+
+  /** Whether this instance is the one that fires slots at the moment. */
+  isLeader(): boolean {
+    return this.#candidacy.current?.isLeader ?? false;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  async #existing(id: string): Promise<ScheduleRow> {
+    const row = await this.#schedules.get(checkId(id));
+    if (!row) throw notFound(id);
+    return row;
+  }
+}
+
+function checkId(id: string): string {
+  check("Scheduler", "id", id, is.name);
+  return id;
+}
+
+function notFound(id: string): MillraceError {
+  return new MillraceError("SCHEDULE_NOT_FOUND", `${whereOf(id)} does not exist. Register it first.`);
+}
