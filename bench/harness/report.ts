@@ -34,7 +34,7 @@ export function formatResults(scenario: Scenario, samples: Map<string, Figures[]
   return formatTable(rows);
 }
 
-function median(values: number[]): number {
+export function median(values: number[]): number {
   const half = values.length / 2;
   const middle = values.toSorted((a, b) => a - b).slice(Math.ceil(half) - 1, Math.floor(half) + 1);
   return middle.reduce((sum, value) => sum + value, 0) / middle.length;

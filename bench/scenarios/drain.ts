@@ -1,7 +1,6 @@
-import { drizzle } from "drizzle-orm/postgres-js";
 import { Logger, makeWorkerUtils, run as runGraphileWorker } from "graphile-worker";
-import { migrate, PgQueue } from "millrace";
-import postgres from "postgres";
+import { PgQueue } from "millrace";
+import { connect } from "../harness/connect.ts";
 import { type Payload, payloadBatches } from "../harness/messages.ts";
 import type { Figures, Run, Scenario } from "../harness/scenario.ts";
 import { timeDrain } from "../harness/time-drain.ts";
@@ -9,9 +8,7 @@ import { timeDrain } from "../harness/time-drain.ts";
 const CONCURRENCY = 24;
 
 async function millrace(run: Run): Promise<Figures<"drained">> {
-  const sql = postgres(run.url, { onnotice: () => {} });
-  const db = drizzle(sql);
-  await migrate(db);
+  const { sql, db } = await connect(run.url);
   const queue = await PgQueue.create<Payload>(db, "bench");
   for (const batch of payloadBatches(run.count)) await queue.publishBatch(batch);
 
