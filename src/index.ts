@@ -1,3 +1,11 @@
+export { PgChangeStream } from "./changes/change-stream.js";
+export type {
+  ChangeConsumer,
+  ChangeEvent,
+  ChangeOperation,
+  ChangeStreamOptions,
+  ChangeSubscribeOptions,
+} from "./changes/types.js";
 export type { Backoff } from "./common/backoff.js";
 export {
   DatabaseError,

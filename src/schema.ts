@@ -1,3 +1,4 @@
+export { changeChannels, changeConsumers, changeInbox, changeLog } from "./changes/tables.js";
 export { queueCompletions, queueMessages } from "./queue/table/tables.js";
 export { scheduleLeader, schedules, scheduleTicks } from "./scheduler/tables.js";
 export { workflowAttempts, workflowRuns, workflowStatuses } from "./workflow/storage/tables.js";

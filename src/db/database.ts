@@ -4,7 +4,7 @@ import { defaultLogger, type Logger } from "../common/logger.js";
 import { check, is } from "../common/options.js";
 import { sleep } from "../common/timers.js";
 import type { Driver } from "./drivers/driver.js";
-import { driverOf } from "./drivers/index.js";
+import { connectorOf, driverOf } from "./drivers/index.js";
 import { isConflict, isMissingObject, sqlStateOf, toDatabaseError } from "./errors.js";
 import { listenerOf } from "./listener.js";
 import { quoteIdentifier } from "./sql.js";
@@ -15,6 +15,8 @@ const CONFLICT_TRIES = 20;
 interface Settings extends DatabaseOptions {
   /** Says what a missing table or function means. By default, that `migrate` has not run. */
   explainMissing?: (error: DatabaseError) => Error;
+  /** A client whose settings LISTEN uses instead of the database's own. */
+  listenClient?: object;
 }
 
 /** A Drizzle database or transaction, as the features use it: text in, text out, and errors that are safe to log. */
@@ -119,7 +121,8 @@ export class Database {
 
   /** Calls `wake` on each NOTIFY, and whenever one may have been missed. Returns a function that ends it. */
   listen(channel: string, wake: () => void): () => Promise<void> {
-    return listenerOf(this.#driver, this.logger).add(channel, wake);
+    const { listenClient } = this.#settings;
+    return listenerOf(listenClient ? connectorOf(listenClient) : this.#driver, this.logger).add(channel, wake);
   }
 
   #explain(thrown: unknown): Error {

@@ -3,30 +3,30 @@ import { backoffMs, RECONNECT } from "../common/backoff.js";
 import type { Logger } from "../common/logger.js";
 import { Service } from "../common/service.js";
 import { endsWithin, onAbort, sleep } from "../common/timers.js";
-import type { Connection, Driver } from "./drivers/driver.js";
+import type { Connection, Connector } from "./drivers/driver.js";
 import { toDatabaseError } from "./errors.js";
 import { quoteIdentifier } from "./sql.js";
 
 /** A connection is probed this often, and dropped if it then takes as long to answer. */
 const HEARTBEAT_MS = 5000;
 
-const listeners = new WeakMap<Driver, Listener>();
+const listeners = new WeakMap<Connector, Listener>();
 
-export function listenerOf(driver: Driver, logger: Logger): Listener {
-  const listener = listeners.get(driver) ?? new Listener(driver, logger);
-  listeners.set(driver, listener);
+export function listenerOf(connector: Connector, logger: Logger): Listener {
+  const listener = listeners.get(connector) ?? new Listener(connector, logger);
+  listeners.set(connector, listener);
   return listener;
 }
 
 /** The one listening connection of a database handle. It exists only while someone listens. */
 class Listener {
-  readonly #driver: Driver;
+  readonly #connector: Connector;
   readonly #logger: Logger;
   readonly #channels = new Map<string, Set<() => void>>();
   #running: { service: Service; changed: Alarm } | undefined;
 
-  constructor(driver: Driver, logger: Logger) {
-    this.#driver = driver;
+  constructor(connector: Connector, logger: Logger) {
+    this.#connector = connector;
     this.#logger = logger;
   }
 
@@ -51,7 +51,7 @@ class Listener {
 
   async #run(changed: Alarm, stopping: AbortSignal): Promise<void> {
     let failures = 0;
-    while (this.#driver.connect && !stopping.aborted) {
+    while (this.#connector.connect && !stopping.aborted) {
       let connection: Connection | undefined;
       let onClose = (): void => {};
       const closed = new Promise<void>((resolve) => {
@@ -59,7 +59,7 @@ class Listener {
       });
       const forget = onAbort(stopping, onClose);
       try {
-        connection = await this.#driver.connect({ onNotify: (channel) => this.#wake(channel), onClose });
+        connection = await this.#connector.connect({ onNotify: (channel) => this.#wake(channel), onClose });
         await this.#serve(connection, changed, closed, () => {
           failures = 0;
         });

@@ -1,11 +1,14 @@
 import type { DrizzleDb, Param, QueryOptions, Row } from "../types.js";
 
 /** All that Millrace needs from a Postgres client. */
-export interface Driver {
+export interface Driver extends Connector {
   /** Whether its statements run in whatever transaction someone else has open. */
   readonly sharesOneSession?: boolean;
   query(text: string, params: Param[], options?: QueryOptions): Promise<Row[]>;
   transaction<Result>(run: (tx: DrizzleDb) => Promise<Result>): Promise<Result>;
+}
+
+export interface Connector {
   /** Opens a connection outside the pool. Absent where the client offers no way to. */
   connect?(events: ConnectionEvents): Promise<Connection>;
 }

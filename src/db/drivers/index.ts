@@ -1,8 +1,10 @@
+import type { Pool } from "pg";
+import { type Rule, rule } from "../../common/options.js";
 import type { DrizzleDb } from "../types.js";
-import type { Driver } from "./driver.js";
+import type { Connector, Driver } from "./driver.js";
 import { genericDriver } from "./generic.js";
-import { isNodePostgres, nodePostgresDriver } from "./node-postgres.js";
-import { isPostgresJs, postgresJsDriver } from "./postgres-js.js";
+import { connectLikePool, isNodePostgres, nodePostgresDriver } from "./node-postgres.js";
+import { connectLike, isPostgresJs, postgresJsDriver } from "./postgres-js.js";
 
 const drivers = new WeakMap<object, Driver>();
 
@@ -14,6 +16,22 @@ export function driverOf(db: DrizzleDb): Driver {
     drivers.set(db, driver);
   }
   return driver;
+}
+
+export const listenClientRule: Rule = rule(
+  "a postgres.js client or a pg Pool",
+  (client) => isPostgresJs(client) || (isNodePostgres(client) && "totalCount" in client),
+);
+
+const connectors = new WeakMap<object, Connector>();
+
+/** The one connector of a client that passes `listenClientRule`. */
+export function connectorOf(client: object): Connector {
+  const connector = connectors.get(client) ?? {
+    connect: (events) => (isPostgresJs(client) ? connectLike(client, events) : connectLikePool(client as Pool, events)),
+  };
+  connectors.set(client, connector);
+  return connector;
 }
 
 function detect(db: DrizzleDb): Driver {

@@ -21,7 +21,11 @@ export function nodePostgresDriver(db: DrizzleDb, client: Pool | Client): Driver
 
   // Polling keeps idle connections open, and pg ends the process if one breaks unheard. The pool replaces it.
   if (client.listenerCount("error") === 0) client.on("error", ignore);
-  return { query, transaction: (run) => transaction(db, client, run), connect: (events) => connect(client, events) };
+  return {
+    query,
+    transaction: (run) => transaction(db, client, run),
+    connect: (events) => connectLikePool(client, events),
+  };
 }
 
 // Drizzle's own checkout leaves `error` events unheard, and leaks the client when BEGIN fails.
@@ -45,7 +49,7 @@ async function transaction<Result>(
   }
 }
 
-async function connect(pool: Pool, { onNotify, onClose }: ConnectionEvents): Promise<Connection> {
+export async function connectLikePool(pool: Pool, { onNotify, onClose }: ConnectionEvents): Promise<Connection> {
   const client = new (pool as Pool & { Client: ClientClass }).Client(pool.options);
   client.on("notification", ({ channel }) => onNotify(channel));
   client.on("error", onClose);

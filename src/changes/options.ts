@@ -1,0 +1,46 @@
+import { is as isEntity } from "drizzle-orm";
+import { PgTable } from "drizzle-orm/pg-core";
+import { either, is, MAX_DURATION_MS, oneOf, type Rule, type Rules, rule, text } from "../common/options.js";
+import { listenClientRule } from "../db/drivers/index.js";
+import { databaseRules } from "../db/types.js";
+import { subscribeRules } from "../queue/options.js";
+import type { ChangeStreamOptions, ChangeSubscribeOptions } from "./types.js";
+
+function listOf({ expected, test }: Rule): Rule {
+  return rule(
+    `a non-empty array, each item ${expected}`,
+    (list) => Array.isArray(list) && list.length > 0 && list.every(test),
+  );
+}
+
+export const streamRules: Rules<ChangeStreamOptions<unknown>> = {
+  ...databaseRules,
+  db: is.db,
+  sql: listenClientRule,
+  channel: is.name,
+  table: either(
+    text(256),
+    rule("a Drizzle Postgres table", (table) => isEntity(table, PgTable)),
+  ),
+  payloadColumn: is.name,
+  operations: listOf(oneOf("insert", "update", "delete", "truncate")),
+  columns: listOf(is.name),
+  pollIntervalMs: is.positiveMs,
+  retentionMs: is.positiveMs,
+  notify: is.boolean,
+};
+
+const offsetRule = rule(
+  '{ type: "earliest" }, { type: "latest" }, { type: "timestamp", value: epochMs } or { type: "position", value: "123" }',
+  (offset) => {
+    const { type, value } = Object(offset);
+    if (type === "timestamp") return typeof value === "number" && Math.abs(value) <= MAX_DURATION_MS;
+    return type === "position" ? /^\d{1,15}$/.test(String(value)) : type === "earliest" || type === "latest";
+  },
+);
+
+export const changeSubscribeRules: Rules<ChangeSubscribeOptions> = {
+  ...subscribeRules,
+  offset: offsetRule,
+  consumer: is.name,
+};

@@ -1,0 +1,26 @@
+import type { Database } from "../../db/database.js";
+import { hashedName } from "../../db/sql.js";
+
+/** One log, and how this process reaches it. */
+export interface Channel {
+  readonly db: Database;
+  readonly name: string;
+  /** Names it in errors and warnings. */
+  readonly where: string;
+  /** The table that it captures, as the user named it. */
+  readonly table: string;
+  readonly notify: boolean;
+  readonly pollIntervalMs: number;
+  readonly retentionMs: number;
+}
+
+/** Where its changes, or the end of a consumer's turn, are announced; `null` when NOTIFY is off. */
+export function wakeUpOf({ db, name, notify }: Channel, topic: "changes" | "turns"): string | null {
+  return notify ? hashedName(db.schema, topic, name) : null;
+}
+
+/** Calls `wake` on each such announcement. Returns a function that ends it. */
+export function watch(channel: Channel, topic: "changes" | "turns", wake: () => void): () => Promise<void> {
+  const wakeUp = wakeUpOf(channel, topic);
+  return wakeUp === null ? async () => {} : channel.db.listen(wakeUp, wake);
+}

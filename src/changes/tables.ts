@@ -1,0 +1,55 @@
+import { sql } from "drizzle-orm";
+import { bigint, index, primaryKey, text, timestamp } from "drizzle-orm/pg-core";
+import { jsonValue, millrace } from "../db/namespace.js";
+
+const change = () => ({
+  op: text("op").notNull(),
+  at: timestamp("at", { withTimezone: true }).notNull(),
+  row: jsonValue("row"),
+  old: jsonValue("old"),
+});
+
+/** Where writers put their changes. Ids are not in commit order, so subscribers never read from here. */
+export const changeInbox = millrace.table(
+  "change_inbox",
+  { channel: text("channel").notNull(), id: bigint("id", { mode: "bigint" }).generatedAlwaysAsIdentity(), ...change() },
+  (table) => [primaryKey({ name: "change_inbox_pkey", columns: [table.channel, table.id] })],
+);
+
+/** Committed changes. Each channel's positions count up from 1 without a gap. */
+export const changeLog = millrace.table(
+  "change_log",
+  {
+    channel: text("channel").notNull(),
+    position: bigint("position", { mode: "bigint" }).notNull(),
+    loggedAt: timestamp("logged_at", { withTimezone: true }).notNull(),
+    ...change(),
+  },
+  (table) => [
+    primaryKey({ name: "change_log_pkey", columns: [table.channel, table.position] }),
+    // `position > 0` is always true. Only the search for a time says it, so that nothing else is planned on this index.
+    index("change_log_time").on(table.channel, table.at, table.position).where(sql`position > 0`),
+  ],
+);
+
+/** How far each channel's log reaches. */
+export const changeChannels = millrace.table("change_channels", {
+  channel: text("channel").primaryKey(),
+  head: bigint("head", { mode: "bigint" }).notNull(),
+  /** The last position that was pruned, and the latest `at` among all that were. */
+  prunedThrough: bigint("pruned_through", { mode: "bigint" }).notNull(),
+  prunedUntil: timestamp("pruned_until", { withTimezone: true }),
+});
+
+/** The last position that each named consumer finished, and the lease of the instance whose turn it is. */
+export const changeConsumers = millrace.table(
+  "change_consumers",
+  {
+    channel: text("channel").notNull(),
+    name: text("name").notNull(),
+    position: bigint("position", { mode: "bigint" }).notNull(),
+    fence: bigint("fence", { mode: "bigint" }).notNull(),
+    leaseUntil: timestamp("lease_until", { withTimezone: true }),
+  },
+  (table) => [primaryKey({ name: "change_consumers_pkey", columns: [table.channel, table.name] })],
+);

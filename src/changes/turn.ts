@@ -1,0 +1,86 @@
+import { describeError } from "../common/describe-error.js";
+import { isPermanent } from "../common/errors.js";
+import { onAbort } from "../common/timers.js";
+import type { Lease } from "../delivery/lease.js";
+import type { Item, Outcome } from "../stream/reader.js";
+import { Progress } from "./progress.js";
+import type { Channel } from "./sql/channel.js";
+import type { TurnClaim } from "./sql/consumers.js";
+import type { Entry } from "./sql/log.js";
+import { Tail } from "./tail.js";
+
+/** A stretch of reading from one starting position. */
+export interface Pass {
+  /** The next change, or `undefined` when the pass is over. */
+  next(): Promise<Item<Entry> | undefined>;
+  /** Ends the reading. What was handed over can still be settled. */
+  stop(): Promise<void>;
+  /** Saves what is left to save. */
+  finish(): Promise<unknown>;
+}
+
+/** The pass of a subscriber with no name, which has nothing to settle. */
+export function anonymousPass(channel: Channel, after: number): Pass {
+  const tail = new Tail(channel, after);
+  const settle = (): void => {};
+  return {
+    next: () => tail.next().then((value) => value && { value, settle }),
+    stop: () => tail.close(),
+    finish: async () => {},
+  };
+}
+
+/** One instance's pass as a named consumer. It lasts while the lease is held, and saves its progress as it goes. */
+export class Turn implements Pass {
+  readonly #channel: Channel;
+  readonly #lease: Lease<TurnClaim>;
+  readonly #leaseMs: number;
+  readonly #tail: Tail;
+  readonly #progress: Progress;
+  #saving = false;
+
+  constructor(channel: Channel, lease: Lease<TurnClaim>, leaseMs: number) {
+    this.#channel = channel;
+    this.#lease = lease;
+    this.#leaseMs = leaseMs;
+    this.#tail = new Tail(channel, lease.claim.position);
+    this.#progress = new Progress(lease.claim.position);
+    onAbort(lease.signal, () => this.#tail.close());
+  }
+
+  async next(): Promise<Item<Entry> | undefined> {
+    const entry = await this.#tail.next();
+    // After a stall the turn may be another instance's, which is delivering these same changes.
+    if (!entry || (this.#lease.expiresAt <= performance.now() && !(await this.#lease.hold(this.#leaseMs))))
+      return undefined;
+    return { value: entry, settle: (outcome, error) => this.#settle(entry.position, outcome, error) };
+  }
+
+  stop(): Promise<void> {
+    return this.#tail.close();
+  }
+
+  finish(): Promise<unknown> {
+    return this.#lease.ack();
+  }
+
+  #settle(position: number, outcome: Outcome, error: unknown): void {
+    if (outcome === "unused" || (outcome === "failed" && !isPermanent(error))) return;
+    if (outcome === "failed") {
+      this.#channel.db.logger.error(`${this.#channel.where}: skipped position ${position}. ${describeError(error)}`);
+    }
+    this.#progress.finish(position);
+    this.#lease.claim.position = this.#progress.position;
+    if (!this.#saving) this.#save();
+  }
+
+  // What finishes while one write is in flight is covered by the next.
+  async #save(): Promise<void> {
+    this.#saving = true;
+    for (let saved = -1, held = true; held && saved !== this.#progress.position; ) {
+      saved = this.#progress.position;
+      held = await this.#lease.hold(this.#leaseMs).catch(() => false);
+    }
+    this.#saving = false;
+  }
+}
