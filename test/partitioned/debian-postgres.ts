@@ -5,7 +5,7 @@ import { type AddressInfo, createServer } from "node:net";
 import { join } from "node:path";
 import { isRoot, reachableTempDir } from "../../src/testing/embedded-server/account.js";
 
-const BIN = "/usr/lib/postgresql/15/bin";
+export const BIN = "/usr/lib/postgresql/15/bin";
 const REQUIRED = [`${BIN}/initdb`, "/usr/share/postgresql/15/extension/pg_partman.control"];
 
 /** Starts a throwaway cluster of Debian's Postgres 15, which has pg_partman but not pgmq. */
