@@ -35,7 +35,7 @@ export class Candidate {
     this.#leadership = new Leadership(db);
     this.elected = this.#leadership.campaign();
     // The loop reports a failure of its own next try.
-    const firstTry = this.elected.catch(() => {});
+    const firstTry = this.elected.catch(() => this.#leadership.standDown());
     this.#service = new Service(async (stopping) => {
       const unlisten = db.listen(schedulesChannel(db), this.wake);
       const pruner = startPruner({

@@ -27,6 +27,7 @@ export interface Firing {
  */
 export function planFiring(schedule: DueSchedule, now: number, missedBefore: number, limit: number): Firing {
   const { id, guard, nextAt, maxCatchUp, definedAt } = schedule;
+  if (maxCatchUp !== null && maxCatchUp < 0) throw new Error("its maxCatchUp is negative");
   const slots = new Slots(schedule);
   const onTimeFrom = Math.max(missedBefore, definedAt);
   const from =

@@ -31,13 +31,15 @@ export class Leadership {
   /** Takes the lease if it is free, or renews it. */
   async campaign(): Promise<void> {
     const sentAt = performance.now();
+    // News of a resignation during the statement sets this back to 0, and so is not lost.
+    this.renewAt = Infinity;
     const { since, freeInMs } = await this.#db.json<{ since: number | null; freeInMs: number }>(
       `select ${this.#db.qualify("schedule_lead")}($1::text, $2::text::float8, $3::text::bigint)`,
       [this.#holder, String(LEASE_MS), lockKey("leader", this.#db.schema)],
     );
     this.since = since ?? 0;
     this.#heldUntil = since === null ? 0 : sentAt + LEASE_MS;
-    this.renewAt = sentAt + Math.min(RENEW_MS, Math.max(10, freeInMs));
+    this.renewAt = Math.min(this.renewAt, sentAt + Math.min(RENEW_MS, Math.max(10, freeInMs)));
   }
 
   /** Stops acting as leader, without telling the database. */

@@ -1,6 +1,6 @@
-import { InvalidArgumentError, MillraceError } from "../common/errors.js";
+import { hasCode, InvalidArgumentError, MillraceError } from "../common/errors.js";
 import { check, checkOptions, integer, is, rule } from "../common/options.js";
-import { onAbort } from "../common/timers.js";
+import { endsWithin, onAbort } from "../common/timers.js";
 import { Database } from "../db/database.js";
 import { type DatabaseOptions, type DrizzleDb, databaseRules } from "../db/types.js";
 import { derive } from "../stream/reader.js";
@@ -15,6 +15,8 @@ import { consumeTicks, type TickStreamOptions, tickStreamRules } from "./tick-st
 import { Slots } from "./time/slots.js";
 import type { Schedule, ScheduleDefinition, ScheduleHistoryEntry, ScheduleTick } from "./types.js";
 
+/** How long `stop` waits for callbacks. It is bounded because one of them may be what called it. */
+const STREAMS_GRACE_MS = 5000;
 const MAX_SLOTS = 100_000;
 /** A backfill commits in pieces of this size, so that it never holds up the schedule for long. */
 const BACKFILL_BATCH = 2000;
@@ -42,7 +44,7 @@ export class DurableScheduler implements AsyncDisposable {
   readonly #ticks: TickTable;
   readonly #candidacy: Candidacy;
   readonly #signal: AbortSignal | undefined;
-  readonly #streams = new Set<AbortController>();
+  readonly #streams = new Map<AbortController, Promise<void>>();
   #forgetSignal: (() => void) | undefined;
 
   /** @internal */
@@ -109,12 +111,13 @@ export class DurableScheduler implements AsyncDisposable {
     return (await this.#ticks.fire([{ id, ticks: [[null, "manual"]] }])) > 0;
   }
 
-  /** Makes a tick for each slot in `from <= slot < to` that has none. Resolves to the number of new ticks. */
+  /** Makes a tick for each past slot in `from <= slot < to` that has none. Resolves to the number of new ticks. */
   async backfill(id: string, range: { from: Date; to: Date }): Promise<number> {
     const where = whereOf(checkId(id));
     checkOptions(where, range, { from: is.date, to: is.date }, ["from", "to"]);
     if (range.to < range.from) throw new InvalidArgumentError(`${where}: \`to\` is before \`from\`.`);
-    const slots = slotsOf(await this.#existing(id)).between(range.from.getTime(), range.to.getTime(), MAX_SLOTS + 1);
+    const to = Math.min(range.to.getTime(), await this.#schedules.now());
+    const slots = slotsOf(await this.#existing(id)).between(range.from.getTime(), to, MAX_SLOTS + 1);
     if (slots.length > MAX_SLOTS) {
       throw new InvalidArgumentError(`${where}: that range has more than ${MAX_SLOTS} slots. Backfill it in parts.`);
     }
@@ -150,14 +153,26 @@ export class DurableScheduler implements AsyncDisposable {
       const ending = new AbortController();
       const forget = [options.signal, this.#signal].map((signal) => onAbort(signal, () => ending.abort()));
       const consumer = consumeTicks(this.#db, id, { ...options, signal: ending.signal });
-      this.#streams.add(ending);
+      let onClosed = (): void => {};
+      this.#streams.set(
+        ending,
+        new Promise((resolve) => {
+          onClosed = resolve;
+        }),
+      );
       if (!ending.signal.aborted) this.#candidacy.join(ending);
       return derive(consumer, {
-        read: (demand) => consumer.read(demand),
+        read: async (demand) => {
+          const item = await consumer.read(demand);
+          return item && { ...item, isWithdrawn: () => hasCode(item.value.signal.reason, "LEASE_LOST") };
+        },
         close: async () => {
           for (const each of forget) each();
-          this.#streams.delete(ending);
-          await consumer.close().finally(() => this.#candidacy.leave(ending));
+          await consumer.close().finally(async () => {
+            await this.#candidacy.leave(ending);
+            this.#streams.delete(ending);
+            onClosed();
+          });
         },
       });
     });
@@ -176,12 +191,14 @@ export class DurableScheduler implements AsyncDisposable {
     }
   }
 
-  /** Resigns, and ends this scheduler's streams. It can be started again. */
+  /** Resigns, and ends this scheduler's streams, waiting up to 5 s for their callbacks. It can be started again. */
   async stop(): Promise<void> {
     this.#forgetSignal?.();
     this.#forgetSignal = undefined;
-    for (const stream of this.#streams) stream.abort();
-    await Promise.all([this, ...this.#streams].map((backer) => this.#candidacy.leave(backer)));
+    const streams = new Map(this.#streams);
+    for (const stream of streams.keys()) stream.abort();
+    await Promise.all([this, ...streams.keys()].map((backer) => this.#candidacy.leave(backer)));
+    await endsWithin(STREAMS_GRACE_MS, Promise.all(streams.values()));
   }
 
   /** Whether this instance is the one that fires slots at the moment. */

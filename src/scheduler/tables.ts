@@ -13,7 +13,7 @@ export const schedules = millrace.table(
     intervalMs: bigint("interval_ms", { mode: "number" }),
     startAt: timestamp("start_at", { withTimezone: true }),
     endAt: timestamp("end_at", { withTimezone: true }),
-    /** When the five columns above last changed. */
+    /** When its expression, zone, interval or start last changed. */
     definedAt: timestamp("defined_at", { withTimezone: true }).notNull(),
     /** Null for no limit. */
     maxCatchUp: integer("max_catch_up"),

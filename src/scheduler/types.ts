@@ -70,7 +70,7 @@ export interface ScheduleHistoryEntry {
   kind: TickKind;
   status: "pending" | "running" | "completed" | "failed" | "cancelled" | "published" | "skipped";
   /** Why it was skipped or cancelled. */
-  reason: "missed" | "paused" | "overlap" | undefined;
+  reason: "missed" | "paused" | "changed" | "overlap" | undefined;
   /** Where set, the entry stands for every slot from `scheduledAt` up to this. */
   skippedUntil: Date | undefined;
   attempts: number;

@@ -8,6 +8,8 @@ export type Outcome = "finished" | "left" | "failed" | "unused";
 export interface Item<T> {
   readonly value: T;
   settle(outcome: Outcome, error?: unknown): void;
+  /** Whether its source has withdrawn it, so that a callback which gives up on it has not failed. */
+  readonly isWithdrawn?: () => boolean;
 }
 
 /** One run of a stream. */
@@ -42,7 +44,7 @@ export function derive<T>(source: Reader<unknown>, own: Pick<Reader<T>, "read"> 
 }
 
 export function withValue<T>(item: Item<unknown>, value: T): Item<T> {
-  return { value, settle: (outcome, error) => item.settle(outcome, error) };
+  return { value, isWithdrawn: item.isWithdrawn, settle: (outcome, error) => item.settle(outcome, error) };
 }
 
 /** Calls `fn` on the item's value, and fails the item if it throws. */

@@ -87,7 +87,14 @@ export class Stream<T> implements AsyncIterable<T> {
     const concurrency = concurrencyOf("Stream.forEach", fn, options);
     const reader = this.#open();
     try {
-      await pump(reader, concurrency, (item) => applyTo(item, fn).then(() => item.settle("finished")));
+      await pump(reader, concurrency, (item) =>
+        applyTo(item, fn).then(
+          () => item.settle("finished"),
+          (error: unknown) => {
+            if (!item.isWithdrawn?.()) throw error;
+          },
+        ),
+      );
     } catch (error) {
       // The first error is the cause; one from closing would hide it.
       await reader.close().catch(() => {});

@@ -1,6 +1,7 @@
 import { PostgresWorkflowStorage, trigger, workflow } from "millrace";
 import { postgresDescribe } from "millrace/testing";
 import { expect, it } from "vitest";
+import { aborted } from "../support/scene.js";
 import { holdTicks, NEVER, openScheduler, statuses } from "./setup.js";
 
 postgresDescribe("ticks", (pg) => {
@@ -44,6 +45,24 @@ postgresDescribe("ticks", (pg) => {
     const { held, reaches } = await overlap("cancel");
     await reaches("cancelled overlap", "cancelled overlap", "running");
     await expect.poll(() => held[0].tick.signal.reason?.code, { timeout: 8000 }).toBe("LEASE_LOST");
+  });
+
+  it("keep their stream alive when a cancelled one's callback throws, and are saved before stop resolves", async () => {
+    const scheduler = openScheduler(pg.db);
+    await scheduler.register({ id: "giving up", cron: NEVER, overlapPolicy: "cancel" });
+    let calls = 0;
+    const done = scheduler.stream("giving up").forEach(async ({ signal }) => {
+      const call = ++calls;
+      await aborted(signal);
+      if (call === 1) throw signal.reason;
+    });
+    for (const count of [1, 2]) {
+      await scheduler.triggerNow("giving up");
+      await expect.poll(() => calls).toBe(count);
+    }
+    await scheduler.stop();
+    expect(await statuses(scheduler, "giving up")).toEqual(["cancelled overlap", "completed"]);
+    await done;
   });
 
   it("each go to one of the competing streams, and stay in order under queue", async () => {

@@ -60,6 +60,8 @@ postgresDescribe("cron expressions", (pg) => {
     [{ cron: "? * * * *" }, '"?" is not supported'],
     [{ cron: "0 0 * * FUNDAY" }, '"FUNDAY" is not a name'],
     [{ cron: "1, * * * *" }, "minute field"],
+    [{ cron: "0 H(1-5),3 * * *" }, "H cannot be part of a list"],
+    [{ cron: "@daily", timezone: "BST" }, '"BST" is unknown'],
     [{ cron: "@reboot" }, "supported shorthands"],
     [{ cron: "@daily", timezone: "Mars/Olympus" }, '"Mars/Olympus" is unknown'],
     [{ cron: "@daily", intervalMs: 5 }, "exactly one of"],

@@ -88,6 +88,26 @@ postgresDescribe("schedules", (pg) => {
     expect(await instances[0].get("paused")).toMatchObject({ paused: true, intervalMs: 20, nextFireAt: undefined });
   });
 
+  it("keeps owed slots when only the end moves, and records those that a new timing drops", async () => {
+    const scheduler = openScheduler(pg.db);
+    const hourly = { intervalMs: HOUR, startAt: new Date(Date.now() - 1.5 * HOUR), maxCatchUp: 9 };
+    for (const id of ["extended", "retimed"]) await scheduler.register({ id, ...hourly });
+    await scheduler.register({ id: "extended", ...hourly, endAt: new Date("2099-01-01") });
+    await scheduler.register({ id: "retimed", cron: NEVER });
+    expect(gaps(await scheduler.stream().take(2).toArray())).toEqual([HOUR]);
+    expect(await statuses(scheduler, "retimed")).toEqual(["skipped changed"]);
+    expect(await scheduler.backfill("extended", { from: new Date(0), to: new Date("2030-01-01") })).toBe(0);
+  });
+
+  it("fires on beside schedules whose stored numbers are out of range", async () => {
+    const scheduler = openScheduler(pg.db);
+    for (const id of ["a", "b"]) await scheduler.register({ id, cron: "@hourly", startAt: new Date(0) });
+    await pg.sql`update millrace.schedules set max_catch_up = -1 where id = 'a'`;
+    await pg.sql`update millrace.schedules set jitter_ms = -9e18 where id = 'b'`;
+    expect(await scheduler.stream().take(1).toArray()).toMatchObject([{ scheduleId: "b" }]);
+    expect((await scheduler.get("a")).error).toContain("maxCatchUp");
+  });
+
   it("applies another instance's new definition", async () => {
     const [leader, other] = [openScheduler(pg.db), openScheduler(pg.db)];
     await leader.register({ id: "changed", cron: NEVER });

@@ -12,8 +12,8 @@ export interface ScheduleRow extends StoredDefinition {
   guard: string;
 }
 
-const TIMING = ["cron", "timezone", "interval_ms", "start_at", "end_at"];
-const SETTINGS = ["name", "max_catch_up", "overlap_policy", "jitter_ms", "metadata", "queue", "payload"];
+const TIMING = ["cron", "timezone", "interval_ms", "start_at"];
+const SETTINGS = ["end_at", "name", "max_catch_up", "overlap_policy", "jitter_ms", "metadata", "queue", "payload"];
 
 /**
  * The table of schedules. Every change is one statement, never an open transaction, so that a process that freezes
@@ -50,20 +50,31 @@ export class ScheduleTable {
     next: { ifNew: number | null; ifChanged: number | null },
   ): Promise<ScheduleRow> {
     const of = (table: string): string => TIMING.map((column) => `${table}.${column}`).join(", ");
-    const isSameTiming = `(${of("s")}) is not distinct from (${of("excluded")})`;
+    const isSameTiming = `((${of("s")}) is not distinct from (${of("excluded")}))`;
     const ms = (field: string): string => fromEpochMs(`($1::text::json ->> '${field}')::float8`);
     return this.#db.json(
-      `insert into ${this.#table} as s (id, ${[...TIMING, ...SETTINGS]}, defined_at, next_at)
+      `with dropped as (
+        insert into ${this.#db.qualify("schedule_ticks")} (schedule_id, scheduled_at, fired_at, kind, status, reason, skipped_until)
+        select id, next_at, statement_timestamp(), 'scheduled', 'skipped', 'changed', ${ms("now")} from ${this.#table} s
+        where id = $1::text::json ->> 'id' and not paused and error is null and next_at <= ${ms("now")}
+          and (${of("s")}) is distinct from
+            ($1::text::json ->> 'cron', $1::text::json ->> 'timezone', ($1::text::json ->> 'intervalMs')::bigint, ${ms("startAt")}))
+      insert into ${this.#table} as s (id, ${[...TIMING, ...SETTINGS]}, defined_at, next_at)
       select id, cron, timezone, "intervalMs", ${ms("startAt")}, ${ms("endAt")},
         name, "maxCatchUp", "overlapPolicy", "jitterMs", metadata::json, queue, payload::json, ${ms("now")}, ${ms("ifNew")}
       from json_to_record($1::text::json) d (id text, cron text, timezone text, "intervalMs" bigint, name text,
         "maxCatchUp" integer, "overlapPolicy" text, "jitterMs" bigint, metadata text, queue text, payload text)
       on conflict (id) do update set ${[...TIMING, ...SETTINGS].map((column) => `${column} = excluded.${column}`)},
         defined_at = case when ${isSameTiming} then s.defined_at else excluded.defined_at end,
-        next_at = case when ${isSameTiming} then s.next_at else ${ms("ifChanged")} end,
+        next_at = case when not ${isSameTiming} then ${ms("ifChanged")}
+          when s.next_at > excluded.end_at then null
+          when s.next_at is null and s.end_at is distinct from excluded.end_at and ${ms("now")} < coalesce(excluded.end_at, 'infinity')
+            then ${ms("now")}
+          else s.next_at end,
         error = null
       returning ${this.#db.qualify("schedule_json")}(s, true)::text as schedule, pg_notify($2::text, '')::text as notified`,
       [JSON.stringify({ ...definition, ...next, now }), schedulesChannel(this.#db)],
+      { planEachTime: true },
     );
   }
 

@@ -64,6 +64,7 @@ function normalizeField(text: string, field: Field): string {
   const unsupported = /[^\d*,/#()LH-]/.exec(numeric);
   if (unsupported) throw new Error(`"${unsupported[0]}" is not supported here`);
   if (numeric.split(",").includes("")) throw new Error("its list has an empty item");
+  if (numeric.includes(",") && numeric.includes("H")) throw new Error("H cannot be part of a list");
   const span = field.max - field.min + 1;
   if ([...numeric.matchAll(/\/(\d+)/g)].some(([, step]) => Number(step) > span)) {
     throw new Error(`a step cannot exceed ${span}; use \`intervalMs\` for such a period`);
@@ -72,7 +73,7 @@ function normalizeField(text: string, field: Field): string {
   const list = items.join(",");
   // cron-parser refuses a list that names a value twice, as `0,7` and `MON-FRI,WED` do.
   const merged =
-    list.includes(",") && !/[H#]/.test(list) ? list.split(",").flatMap((item) => valuesOf(item, field)) : [list];
+    list.includes(",") && !list.includes("#") ? list.split(",").flatMap((item) => valuesOf(item, field)) : [list];
   const result = [...new Set(merged)].join(",");
   valuesOf(result, field);
   return result;

@@ -7,12 +7,17 @@ export interface ClockChange {
   after: number;
 }
 
+/** `Intl` takes more of these than IANA has, in surprising senses: to it, BST is Bangladesh. */
+const ABBREVIATION = /^(?!UTC|UCT|GMT|[CEMW]ET|[EHM]ST|PRC|RO[CK])[a-z]{3}$/i;
+
 const zones = new Map<string, Zone>();
 
 // A bare offset is a zone only from Node 22 on, and every instance must be able to read every schedule.
 export const timezoneRule: Rule = rule('an IANA time zone, such as "Europe/Paris"', (name) => {
   try {
-    return typeof name === "string" && /^[a-z]/i.test(name) && Zone.named(name) !== undefined;
+    return (
+      typeof name === "string" && /^[a-z]/i.test(name) && !ABBREVIATION.test(name) && Zone.named(name) !== undefined
+    );
   } catch {
     return false;
   }
