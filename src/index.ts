@@ -17,6 +17,7 @@ export {
   PermanentError,
 } from "./common/errors.js";
 export type { Logger } from "./common/logger.js";
+export type { Jsonified } from "./common/stored.js";
 export type { DrizzleDb } from "./db/types.js";
 export type { StopOptions, Worker } from "./delivery/worker.js";
 export { type MigrateOptions, migrate } from "./migrate/migrate.js";
@@ -26,12 +27,15 @@ export type { Codec, PublishOptions, QueueOptions, SubscribeOptions, WorkOptions
 export type { Queue } from "./queue/queue.js";
 export { PgQueue, type PgQueueOptions } from "./queue/table/pg-queue.js";
 export * from "./scheduler/index.js";
+export { PgStepQueue } from "./steps/step-queue.js";
+export type { Fairness, NewStepTask, StepQueueMetrics, StepQueueOptions, StepTask } from "./steps/types.js";
 export type { Acknowledgeable, Offset, Replayable, Sinkable, Streamable } from "./stream/capabilities.js";
 export { Stream } from "./stream/stream.js";
+export type { StepContext, StepOptions } from "./workflow/context.js";
 export { WorkflowFailedError } from "./workflow/errors.js";
-export type { StepContext, StepOptions } from "./workflow/step.js";
-export type { RunStatus, StepAttempt, WorkflowRun } from "./workflow/storage/records.js";
+export type { RunOptions } from "./workflow/runnable.js";
+export type { RunFilter, RunStatus, StepAttempt, WorkflowRun } from "./workflow/storage/records.js";
 export { PostgresWorkflowStorage, type WorkflowStorageOptions } from "./workflow/storage/storage.js";
 export { type TriggerOptions, type TriggerOutcome, trigger } from "./workflow/trigger.js";
-export type { Jsonified } from "./workflow/values.js";
-export { type RunOptions, type Workflow, type WorkflowOptions, workflow } from "./workflow/workflow.js";
+export type { WorkflowWorkOptions } from "./workflow/workers.js";
+export { type Workflow, type WorkflowOptions, workflow } from "./workflow/workflow.js";

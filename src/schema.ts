@@ -1,4 +1,11 @@
 export { changeChannels, changeConsumers, changeInbox, changeLog } from "./changes/tables.js";
 export { queueCompletions, queueMessages } from "./queue/table/tables.js";
 export { scheduleLeader, schedules, scheduleTicks } from "./scheduler/tables.js";
-export { workflowAttempts, workflowRuns, workflowStatuses } from "./workflow/storage/tables.js";
+export { stepTasks } from "./steps/tables.js";
+export {
+  workflowAttempts,
+  workflowLocks,
+  workflowRuns,
+  workflowSignals,
+  workflowStatuses,
+} from "./workflow/storage/tables.js";

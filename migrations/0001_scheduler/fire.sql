@@ -41,7 +41,7 @@ begin
     for tick in select json_array_elements(f.ticks) loop
       slot := coalesce(timestamptz 'epoch' + (tick ->> 0)::float8 * ms, date_trunc('milliseconds', fired));
       tick_kind := tick ->> 1;
-      due := fired + case when tick_kind in ('manual', 'backfill') then 0 else random() * least(s.jitter_ms, 1e14) end * ms;
+      due := fired + case when tick_kind in ('manual', 'backfill') then 0 else random() * least(greatest(s.jitter_ms, 0), 1e14) end * ms;
       overlapping := false;
       if s.overlap_policy = 'queue' or (s.overlap_policy <> 'allow' and tick_kind <> 'backfill') then
         if s.queue is null then

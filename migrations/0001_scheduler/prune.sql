@@ -16,8 +16,8 @@ begin
     returning schedule_id, status)
   select count(*), coalesce(array_agg(schedule_id) filter (where status = 'pending'), '{}') into deleted, unconsumed from gone;
 
-  -- Later ticks may have been waiting for those. Whoever has a schedule locked promotes them in its own turn.
-  for s in select id, overlap_policy from schedules where id = any (unconsumed) for update skip locked loop
+  -- Later ticks may have been waiting for those.
+  for s in select id, overlap_policy from schedules where id = any (unconsumed) order by id for update loop
     perform schedule_promote(s.id, s.overlap_policy);
   end loop;
   return json_build_object('deleted', deleted, 'unconsumed', cardinality(unconsumed));

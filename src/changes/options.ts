@@ -1,17 +1,10 @@
 import { is as isEntity } from "drizzle-orm";
 import { PgTable } from "drizzle-orm/pg-core";
-import { either, is, MAX_DURATION_MS, oneOf, type Rule, type Rules, rule, text } from "../common/options.js";
+import { either, is, listOf, MAX_DURATION_MS, oneOf, type Rules, rule, text } from "../common/options.js";
 import { listenClientRule } from "../db/drivers/index.js";
 import { databaseRules } from "../db/types.js";
 import { subscribeRules } from "../queue/options.js";
 import type { ChangeStreamOptions, ChangeSubscribeOptions } from "./types.js";
-
-function listOf({ expected, test }: Rule): Rule {
-  return rule(
-    `a non-empty array, each item ${expected}`,
-    (list) => Array.isArray(list) && list.length > 0 && list.every(test),
-  );
-}
 
 export const streamRules: Rules<ChangeStreamOptions<unknown>> = {
   ...databaseRules,

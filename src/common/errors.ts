@@ -18,6 +18,8 @@ export type ErrorCode =
   | "PGMQ_TOO_OLD"
   | "QUEUE_NOT_FOUND"
   | "PERMANENT"
+  | "RUN_NOT_FOUND"
+  | "WORKFLOW_CANCELLED"
   | "INVALID_CHANGE_SOURCE"
   | "POSITION_EXPIRED"
   | "SCHEDULE_NOT_FOUND"
@@ -83,15 +85,15 @@ export class PermanentError extends MillraceError {
   }
 }
 
-/** Never throws, though even `instanceof` can on what a handler has thrown. */
 export function isPermanent(thrown: unknown): boolean {
-  try {
-    return thrown instanceof PermanentError;
-  } catch {
-    return false;
-  }
+  return hasCode(thrown, "PERMANENT");
 }
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is MillraceError {
-  return error instanceof MillraceError && codes.includes(error.code);
+  try {
+    return error instanceof MillraceError && codes.includes(error.code);
+  } catch {
+    // Even `instanceof` can throw, on what a handler has thrown.
+    return false;
+  }
 }

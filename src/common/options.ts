@@ -36,6 +36,13 @@ export function either(first: Rule, second: Rule): Rule {
   return rule(`${first.expected}, or ${second.expected}`, (v) => first.test(v) || second.test(v));
 }
 
+export function listOf({ expected, test }: Rule, minLength = 1): Rule {
+  return rule(
+    `${minLength > 0 ? "a non-empty" : "an"} array, each item ${expected}`,
+    (list) => Array.isArray(list) && list.length >= minLength && list.every(test),
+  );
+}
+
 export function text(maxBytes: number): Rule {
   return rule(
     `a string of 1 to ${maxBytes} bytes without NUL or lone surrogates`,

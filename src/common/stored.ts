@@ -1,4 +1,4 @@
-import { checkSize, DEFAULT_MAX_BYTES, toJson } from "../common/json.js";
+import { checkSize, DEFAULT_MAX_BYTES, toJson } from "./json.js";
 
 /** What a value is after it has been stored as JSON and read back: a `Date` is a string, and methods are gone. */
 export type Jsonified<T> = unknown extends T

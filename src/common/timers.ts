@@ -1,3 +1,4 @@
+import { hasCode, MillraceError } from "./errors.js";
 import { MAX_INT } from "./options.js";
 
 /** `setTimeout` for any duration; Node fires at once beyond 24.8 days. Returns a function that cancels it. */
@@ -34,5 +35,22 @@ export function endsWithin(ms: number, promise: Promise<unknown>): Promise<boole
   return new Promise((resolve, reject) => {
     const cancel = after(ms, () => resolve(false));
     promise.then(() => resolve(true), reject).finally(cancel);
+  });
+}
+
+/** Rejects, and aborts the work, if it takes longer than `ms`. A stop ends the timer, so that the process can exit. */
+export function withTimeout(
+  running: unknown,
+  ms: number,
+  work: { readonly signal: AbortSignal; abort(reason: Error): void },
+): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const cancel = after(ms, () => {
+      const error = new MillraceError("TIMED_OUT", `It timed out after ${ms} ms (\`timeoutMs\`).`);
+      reject(error);
+      work.abort(error);
+    });
+    Promise.resolve(running).then(resolve, reject).finally(cancel);
+    onAbort(work.signal, () => hasCode(work.signal.reason, "STOPPED") && cancel());
   });
 }

@@ -53,6 +53,10 @@ export class Lease<C extends Claim> {
     return this.#settled;
   }
 
+  get isAborted(): boolean {
+    return this.#abortReason !== undefined;
+  }
+
   abort(reason: Error): void {
     this.#abortReason ??= reason;
     this.#controller?.abort(reason);
@@ -107,6 +111,11 @@ export class Lease<C extends Claim> {
     });
   }
 
+  /** Ends the lease with a write of the store's own. */
+  finish(send: (claim: C) => Promise<Verdict>): Promise<boolean> {
+    return this.#write(true, send);
+  }
+
   /** Stops renewing. It can still be settled until someone else claims the work. */
   abandon(): void {
     if (!this.#settled) this.#host.forget(this);
@@ -126,14 +135,15 @@ export class Lease<C extends Claim> {
   #write(isLast: boolean, send: (claim: C) => Promise<Verdict>): Promise<boolean> {
     if (this.#settled) return Promise.resolve(false);
     this.#settled = isLast;
-    const run = (): Promise<boolean> => this.#send(send);
+    const run = (): Promise<boolean> => this.perform(send);
     const write = this.#lastWrite ? this.#lastWrite.then(run, run) : run();
     this.#lastWrite = write;
     this.#host.track(write, this, isLast);
     return write;
   }
 
-  async #send(send: (claim: C) => Promise<Verdict>): Promise<boolean> {
+  /** Makes a write of the store's own under the current fence, at once. `false` if the lease is lost. */
+  async perform(send: (claim: C) => Promise<Verdict>): Promise<boolean> {
     for (;;) {
       const fence = this.#fence;
       const verdict = await send(fence);

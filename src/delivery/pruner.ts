@@ -4,7 +4,7 @@ import type { Logger } from "../common/logger.js";
 import { Service } from "../common/service.js";
 import { sleep } from "../common/timers.js";
 
-const BATCH = 2000;
+export const PRUNE_BATCH = 2000;
 /** Soon after the start, so that short-lived processes prune too. */
 const FIRST_PASS_MS = 1000;
 const MAX_PAUSE_MS = 60_000;
@@ -19,14 +19,14 @@ export interface PrunerSettings {
 
 /** Enforces a retention in the background, in small committed batches that take at most half of the time. */
 export function startPruner({ where, logger, retentionMs, prune }: PrunerSettings): Service {
-  const pauseMs = Math.min(MAX_PAUSE_MS, Math.max(100, retentionMs / 2));
+  const pauseMs = prunePauseMs(retentionMs);
   return new Service(async (stopping) => {
     await sleep(Math.min(FIRST_PASS_MS, pauseMs), stopping);
     while (!stopping.aborted) {
       const startedAt = performance.now();
       let isBehind = false;
       try {
-        isBehind = (await prune(BATCH)) >= BATCH;
+        isBehind = (await prune(PRUNE_BATCH)) >= PRUNE_BATCH;
       } catch (error) {
         if (hasCode(error, "DATABASE_CLOSED")) return;
         logger.warn(`${where}: could not prune, and will try again. ${describeError(error)}`);
@@ -34,4 +34,8 @@ export function startPruner({ where, logger, retentionMs, prune }: PrunerSetting
       await sleep(isBehind ? performance.now() - startedAt : pauseMs, stopping);
     }
   });
+}
+
+export function prunePauseMs(retentionMs: number): number {
+  return Math.min(MAX_PAUSE_MS, Math.max(100, retentionMs / 2));
 }

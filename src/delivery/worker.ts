@@ -1,8 +1,7 @@
 import { describeError } from "../common/describe-error.js";
-import { MillraceError } from "../common/errors.js";
 import type { Logger } from "../common/logger.js";
 import { checkOptions, is } from "../common/options.js";
-import { after, endsWithin, onAbort } from "../common/timers.js";
+import { endsWithin, onAbort, withTimeout } from "../common/timers.js";
 import { pump } from "../stream/pump.js";
 import type { Consumer, Delivery } from "./consumer.js";
 import type { Claim } from "./store.js";
@@ -65,6 +64,17 @@ export function startWorker<C extends Claim, T>(consumer: Consumer<C, T>, settin
   return { stop, [Symbol.asyncDispose]: () => stop() };
 }
 
+/** Several workers that stop as one. */
+export function combineWorkers(workers: Worker[], signal?: AbortSignal): Worker {
+  let forget: (() => void) | undefined;
+  async function stop(options?: StopOptions): Promise<void> {
+    forget?.();
+    await Promise.all(workers.map((worker) => worker.stop(options)));
+  }
+  forget = onAbort(signal, () => stop());
+  return { stop, [Symbol.asyncDispose]: () => stop() };
+}
+
 async function attend<C extends Claim, T>(
   consumer: Consumer<C, T>,
   delivery: Delivery<T>,
@@ -72,25 +82,13 @@ async function attend<C extends Claim, T>(
 ): Promise<void> {
   try {
     const running = settings.handle(delivery.value);
-    await (settings.timeoutMs === undefined ? running : withTimeout(running, delivery, settings.timeoutMs));
+    await (settings.timeoutMs === undefined ? running : withTimeout(running, settings.timeoutMs, delivery.lease));
     // A handler that returns after being aborted may well have cut its work short.
     delivery.settle(consumer.wasAborted() ? "unused" : "finished");
   } catch (error) {
     delivery.settle("failed", error);
     if (!consumer.wasAborted()) report(error, delivery, settings);
   }
-}
-
-function withTimeout(running: unknown, { lease }: Delivery<unknown>, timeoutMs: number): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const cancel = after(timeoutMs, () => {
-      const error = new MillraceError("TIMED_OUT", `The handler timed out after ${timeoutMs} ms (\`timeoutMs\`).`);
-      reject(error);
-      lease.abort(error);
-    });
-    Promise.resolve(running).then(resolve, reject).finally(cancel);
-    lease.signal.addEventListener("abort", () => Object(lease.signal.reason).code === "STOPPED" && cancel());
-  });
 }
 
 async function report<T>(error: unknown, { lease, value }: Delivery<T>, settings: WorkerSettings<T>): Promise<void> {

@@ -3,10 +3,10 @@ import { checkOptions, is } from "../common/options.js";
 import { Database } from "../db/database.js";
 import { lockKey } from "../db/sql.js";
 import { type DatabaseOptions, type DrizzleDb, databaseRules } from "../db/types.js";
-import { DEFAULT_PREFIX, prefixRule } from "../workflow/storage/prefix.js";
 import { Ledger, type LedgerEntry } from "./ledger.js";
 import { localize, type ScopedMigration } from "./migration.js";
 import { migrations } from "./migrations.generated.js";
+import { DEFAULT_PREFIX, prefixRule } from "./prefix.js";
 
 /** The options of `migrate`. */
 export interface MigrateOptions extends DatabaseOptions {

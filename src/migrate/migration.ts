@@ -1,5 +1,5 @@
 import { quoteIdentifier } from "../db/sql.js";
-import { DEFAULT_PREFIX } from "../workflow/storage/prefix.js";
+import { DEFAULT_PREFIX } from "./prefix.js";
 
 export interface Migration {
   name: string;

@@ -1,4 +1,4 @@
-import { type Rule, rule } from "../../common/options.js";
+import { type Rule, rule } from "../common/options.js";
 
 export const DEFAULT_PREFIX = "wf_";
 

@@ -18,3 +18,18 @@ export function conflict(workflowId: string, problem: string): MillraceError {
 export function stopped(workflowId: string): MillraceError {
   return new MillraceError("STOPPED", `The run ${JSON.stringify(workflowId)} was interrupted. Run it again to resume.`);
 }
+
+export function runNotFound(workflowId: string): MillraceError {
+  return new MillraceError(
+    "RUN_NOT_FOUND",
+    `There is no run ${JSON.stringify(workflowId)}. Start it first, or check the id.`,
+  );
+}
+
+export function cancelled(workflowId: string): MillraceError {
+  return new MillraceError("WORKFLOW_CANCELLED", `The run ${JSON.stringify(workflowId)} was cancelled.`);
+}
+
+export function whereOf({ name }: { name: string }): string {
+  return `Workflow ${JSON.stringify(name)}`;
+}

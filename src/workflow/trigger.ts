@@ -1,17 +1,23 @@
 import { hasCode, PermanentError } from "../common/errors.js";
-import { check, checkOptions, is, rule } from "../common/options.js";
+import { check, checkOptions, is } from "../common/options.js";
+import { restore } from "../common/stored.js";
+import { onAbort } from "../common/timers.js";
 import { isTransient } from "../db/errors.js";
 import { persist } from "../delivery/persist.js";
+import type { Worker } from "../delivery/worker.js";
 import { mapConcurrently } from "../stream/operators/map-concurrently.js";
 import { derive, type Reader } from "../stream/reader.js";
 import type { Stream } from "../stream/stream.js";
+import { drive } from "./engine/drive.js";
+import { whereOf } from "./errors.js";
+import { type Runnable, requestOf } from "./runnable.js";
 import type { RunStatus } from "./storage/records.js";
-import { restore } from "./values.js";
-import { Workflow } from "./workflow.js";
+import { startWorkflowWorker } from "./workers.js";
+import { workflowRule } from "./workflow.js";
 
 /** The options of `trigger`. */
-export interface TriggerOptions<Item, Input, Result, Results> {
-  workflow: Workflow<Input, Result, Results>;
+export interface TriggerOptions<Item, Input, Result> {
+  workflow: Runnable<Input, Result>;
   /** The run's input. It must be the same each time an item is delivered. */
   toInput: (item: Item) => NoInfer<Input> | PromiseLike<NoInfer<Input>>;
   /** The run's id. It must be the same each time an item is delivered: that is what makes a redelivery resume. */
@@ -34,40 +40,64 @@ interface Triggered<Result> {
   refusal?: Error;
 }
 
-/** For `through`: runs a workflow for each item, and settles the item when its run has ended. */
-export function trigger<Item, Input, Result, Results>(
-  options: TriggerOptions<Item, Input, Result, Results>,
+/**
+ * For `through`: runs a workflow for each item, and settles the item when its run has ended or is durably waiting.
+ * While the stream is open it also resumes the workflow's due runs.
+ */
+export function trigger<Item, Input, Result>(
+  options: TriggerOptions<Item, Input, Result>,
 ): (source: Stream<Item>) => Stream<TriggerOutcome<Result>> {
-  const workflowRule = rule("a workflow", (value) => value instanceof Workflow);
   const rules = { workflow: workflowRule, toInput: is.function, toWorkflowId: is.function, concurrency: is.count };
   checkOptions("trigger", options, rules, ["workflow", "toInput", "toWorkflowId"]);
   const { workflow, toInput, toWorkflowId, concurrency = 1 } = options;
-  const where = `Workflow ${JSON.stringify(workflow.name)}`;
+  const { definition } = workflow;
+  const { logger } = definition.runs.tables.db;
+  const where = whereOf(definition);
 
   async function run(item: Item, signal: AbortSignal | undefined): Promise<Triggered<Result>> {
     const workflowId = toWorkflowId(item);
     const input = await toInput(item);
     try {
       check("trigger", "toWorkflowId(item)", workflowId, is.name);
-      const patience = { where, logger: workflow.logger, giveUp: signal };
-      const ending = await persist(() => workflow.drive(workflowId, input, signal), patience);
+      const patience = { where, logger, giveUp: signal };
+      const request = requestOf(definition, { workflowId, input });
+      const ending = await persist(
+        () => drive(definition, workflowId, { request, until: "waiting", signal }),
+        patience,
+      );
       if (ending.status === "failed") {
         // `drain()` discards outcomes, and a failure must not pass unseen.
-        workflow.logger.warn(`${where}: the run ${JSON.stringify(workflowId)} failed. ${ending.error}`);
+        logger.warn(`${where}: the run ${JSON.stringify(workflowId)} failed. ${ending.error}`);
         return { outcome: { workflowId, status: "failed", error: ending.error } };
       }
+      if (ending.status !== "completed") return { outcome: { workflowId, status: ending.status } };
       return { outcome: { workflowId, status: "completed", result: restore(ending.result) as Result } };
     } catch (error) {
       if (hasCode(error, "STOPPED") || isTransient(error)) return {};
       if (!hasCode(error, "WORKFLOW_CONFLICT", "INVALID_ARGUMENT", "INVALID_PAYLOAD", "PAYLOAD_TOO_LARGE")) throw error;
-      workflow.logger.warn(`${where}: an item could start no run. ${error.message}`);
+      logger.warn(`${where}: an item could start no run. ${error.message}`);
       const outcome = { workflowId: String(workflowId), status: "failed", error: error.message } as const;
       return { outcome, refusal: new PermanentError(error.message) };
     }
   }
 
   return (source) =>
-    source.pipe((items) => outcomesOf(mapConcurrently(items, (item) => run(item, items.signal), concurrency)));
+    source.pipe((items) => {
+      const outcomes = outcomesOf(mapConcurrently(items, (item) => run(item, items.signal), concurrency));
+      return alongside(outcomes, startWorkflowWorker(definition, { concurrency }));
+    });
+}
+
+/** Keeps a worker running for as long as the stream is open. */
+function alongside<T>(source: Reader<T>, worker: Worker): Reader<T> {
+  return derive(source, {
+    read: (demand) => source.read(demand),
+    async close() {
+      const stopped = worker.stop();
+      const forget = onAbort(source.signal, () => worker.stop({ graceMs: 0 }));
+      await source.close().finally(() => stopped.finally(forget));
+    },
+  });
 }
 
 function outcomesOf<Result>(source: Reader<Triggered<Result>>): Reader<TriggerOutcome<Result>> {

@@ -1,43 +1,76 @@
+import type { Stored } from "../../common/stored.js";
 import type { Database } from "../../db/database.js";
-import { epochMs } from "../../db/sql.js";
-import { type AttemptRow, type RunRow, statusName } from "./records.js";
+import { epochMs, fromEpochMs, nowPlusMs } from "../../db/sql.js";
+import { STATUS, statusName } from "../../db/status.js";
+import type { Param } from "../../db/types.js";
+import type { AttemptRow, RunFilter, RunRow } from "./records.js";
+import type { TableSet } from "./table-set.js";
+
+const msUntil = (timestamp: string): string => `extract(epoch from ${timestamp} - statement_timestamp()) * 1000`;
+
+const RUN = `json_build_object(
+  'workflowId', id, 'name', name, 'version', version, 'parentId', parent_id, 'status', ${statusName("status")},
+  'waitingFor', waiting_for, 'input', input::text, 'result', result::text, 'error', error, 'owner', owner,
+  'createdAt', ${epochMs("created_at")}, 'finishedAt', ${epochMs("finished_at")},
+  'isLeased', coalesce(lease_until > statement_timestamp(), false), 'readyInMs', ${msUntil("coalesce(lease_until, due_at)")})::text`;
 
 /** Reads one set of workflow tables. */
 export class RunQueries {
-  readonly #db: Database;
-  readonly #runs: string;
-  readonly #attempts: string;
+  readonly #tables: TableSet;
 
-  constructor(db: Database, prefix: string) {
-    this.#db = db;
-    this.#runs = db.qualify(`${prefix}runs`);
-    this.#attempts = db.qualify(`${prefix}attempts`);
+  constructor(tables: TableSet) {
+    this.#tables = tables;
   }
 
-  run(id: string): Promise<RunRow | null> {
-    return this.#db.json(
-      `select json_build_object(
-        'workflowId', id, 'name', name, 'version', version, 'status', ${statusName("status")},
-        'input', input::text, 'result', result::text, 'error', error, 'owner', owner,
-        'createdAt', ${epochMs("created_at")}, 'finishedAt', ${epochMs("finished_at")},
-        'isLeased', coalesce(lease_until > statement_timestamp(), false))::text
-      from ${this.#runs} where id = $1::text`,
-      [id],
-      { planEachTime: true },
+  async run(id: string, db: Database = this.#tables.db): Promise<RunRow | undefined> {
+    return (await all<RunRow>(db, `select ${RUN} from ${this.#tables.name("runs")} where id = $1::text`, [id]))[0];
+  }
+
+  /** Newest first. */
+  runs(filter: RunFilter): Promise<RunRow[]> {
+    const runs = this.#tables.name("runs");
+    const params: Param[] = [];
+    const conditions = ["true"];
+    function where(value: string | number | undefined, condition: (param: string) => string): void {
+      if (value !== undefined) conditions.push(condition(`$${params.push(String(value))}::text`));
+    }
+    const statuses = filter.status && `{${[filter.status].flat().map((status) => STATUS[status])}}`;
+    where(filter.name, (name) => `name = ${name}`);
+    where(filter.version, (version) => `version = ${version}::integer`);
+    where(statuses, (list) => `status = any (${list}::smallint[])`);
+    where(filter.parentId, (id) => `parent_id = ${id}`);
+    where(filter.createdAfter?.getTime(), (ms) => `created_at >= ${fromEpochMs(`${ms}::float8`)}`);
+    where(filter.createdBefore?.getTime(), (ms) => `created_at < ${fromEpochMs(`${ms}::float8`)}`);
+    where(filter.overdueMs, (ms) => `status < 4 and coalesce(lease_until, due_at) <= ${nowPlusMs(`-${ms}::float8`)}`);
+    where(filter.after, (id) => `(created_at, id) < ((select created_at from ${runs} where id = ${id}), ${id})`);
+    const limit = `$${params.push(String(filter.limit ?? 100))}::text::integer`;
+    return all(
+      this.#tables.db,
+      `select ${RUN} from ${runs} where ${conditions.join(" and ")} order by created_at desc, id desc limit ${limit}`,
+      params,
     );
   }
 
   /** Oldest first. */
-  async attempts(id: string): Promise<AttemptRow[]> {
-    const rows = await this.#db.rows(
+  attempts(id: string): Promise<AttemptRow[]> {
+    return all(
+      this.#tables.db,
       `select json_build_object(
         'step', step, 'attempt', attempt, 'status', ${statusName("status")}, 'result', result::text, 'error', error,
-        'startedAt', ${epochMs("started_at")}, 'finishedAt', ${epochMs("finished_at")},
-        'retryInMs', extract(epoch from retry_at - statement_timestamp()) * 1000)::text
-      from ${this.#attempts} where run_id = $1::text order by finished_at, attempt`,
+        'startedAt', ${epochMs("started_at")}, 'finishedAt', ${epochMs("finished_at")}, 'retryInMs', ${msUntil("retry_at")},
+        'isFinal', is_final, 'superseded', superseded)::text
+      from ${this.#tables.name("attempts")} where run_id = $1::text order by finished_at, started_at, attempt`,
       [id],
-      { planEachTime: true },
     );
-    return rows.map(([json]) => JSON.parse(String(json)));
   }
+
+  async signal(id: string, name: string): Promise<{ value: Stored } | undefined> {
+    const statement = `select json_build_object('value', value::text)::text from ${this.#tables.name("signals")}
+      where run_id = $1::text and name = $2::text`;
+    return (await all<{ value: Stored }>(this.#tables.db, statement, [id, name]))[0];
+  }
+}
+
+async function all<Row>(db: Database, statement: string, params: Param[]): Promise<Row[]> {
+  return (await db.rows(statement, params, { planEachTime: true })).map(([json]) => JSON.parse(String(json)));
 }

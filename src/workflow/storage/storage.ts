@@ -1,88 +1,160 @@
 import { hostname } from "node:os";
-import type { Logger } from "../../common/logger.js";
-import { between, check, checkOptions, is, MAX_DURATION_MS } from "../../common/options.js";
+import {
+  between,
+  check,
+  checkOptions,
+  either,
+  integer,
+  is,
+  listOf,
+  MAX_DURATION_MS,
+  oneOf,
+  type Rules,
+} from "../../common/options.js";
 import { Database } from "../../db/database.js";
 import { type DatabaseOptions, type DrizzleDb, databaseRules } from "../../db/types.js";
 import { LeaseKeeper } from "../../delivery/lease-keeper.js";
-import { restore } from "../values.js";
-import { DEFAULT_PREFIX, prefixRule } from "./prefix.js";
+import { PRUNE_BATCH } from "../../delivery/pruner.js";
+import { DEFAULT_PREFIX, prefixRule } from "../../migrate/prefix.js";
+import { RunCommands } from "./commands.js";
 import { RunQueries } from "./queries.js";
-import type { StepAttempt, WorkflowRun } from "./records.js";
+import { type RunFilter, type StepAttempt, toAttempt, toRun, type WorkflowRun } from "./records.js";
 import { type RunClaim, RunStore } from "./run-store.js";
+import { TableSet } from "./table-set.js";
 
 /** The options of `PostgresWorkflowStorage.create`. */
 export interface WorkflowStorageOptions extends DatabaseOptions {
   db: DrizzleDb;
   /** Selects a set of workflow tables, which `migrate(db, { tablePrefix })` keeps. Default `wf_`. */
   tablePrefix?: string;
-  /** Recorded as the `owner` of the runs that this process holds. Default: the host name and process id. */
+  /** Recorded as the `owner` of the runs and tasks that this process holds. Default: the host name and process id. */
   instanceId?: string;
-  /** The length of a run's lease, and so how soon a dead process's runs can resume. Default 30,000 ms. */
+  /** The length of a lease, and so how soon a dead process's runs and tasks can resume. Default 30,000 ms. */
   defaultLockDurationMs?: number;
+  /** Whether `withRunLock` takes an advisory lock or a row lock. All processes must agree. Default true. */
+  useAdvisoryLocks?: boolean;
+  /** Whether `create` restores missing rows of the table that names statuses. Default true. */
+  autoSeedLookups?: boolean;
+  /** How long finished runs are kept, and so how long an id is remembered. Default 30 days. */
+  retentionMs?: number;
 }
 
 /** What the engine uses of a storage. */
 export interface Runs {
-  readonly logger: Logger;
+  readonly tables: TableSet;
   readonly store: RunStore;
   readonly queries: RunQueries;
+  readonly commands: RunCommands;
+  /** Holds the runs that are driven by a call rather than by a worker. */
   readonly keeper: LeaseKeeper<RunClaim>;
+  readonly owner: string;
+  readonly leaseMs: number;
+  readonly retentionMs: number;
 }
+
+const storageRules: Rules<WorkflowStorageOptions> = {
+  ...databaseRules,
+  db: is.db,
+  tablePrefix: prefixRule,
+  instanceId: is.name,
+  defaultLockDurationMs: between(100, MAX_DURATION_MS, "milliseconds"),
+  useAdvisoryLocks: is.boolean,
+  autoSeedLookups: is.boolean,
+  retentionMs: is.positiveMs,
+};
+
+const statusRule = oneOf("pending", "running", "waiting", "completed", "failed", "cancelled");
+const filterRules: Rules<RunFilter> = {
+  name: is.name,
+  version: integer(0),
+  status: either(statusRule, listOf(statusRule)),
+  parentId: is.name,
+  createdAfter: is.date,
+  createdBefore: is.date,
+  overdueMs: is.ms,
+  limit: integer(1, 100_000),
+  after: is.name,
+};
 
 /** Keeps workflow runs and their checkpoints in Postgres. Any number of workflows can share one. */
 export class PostgresWorkflowStorage {
   /** @internal */
   readonly runs: Runs;
+  readonly #advisory: boolean;
 
-  private constructor(runs: Runs) {
-    this.runs = runs;
+  private constructor(db: Database, options: WorkflowStorageOptions) {
+    const { instanceId: owner = `${hostname()}:${process.pid}`, defaultLockDurationMs: leaseMs = 30_000 } = options;
+    const tables = new TableSet(db, options.tablePrefix ?? DEFAULT_PREFIX);
+    const store = new RunStore(tables, owner, leaseMs);
+    this.#advisory = options.useAdvisoryLocks ?? true;
+    this.runs = {
+      tables,
+      store,
+      queries: new RunQueries(tables),
+      commands: new RunCommands(tables),
+      keeper: new LeaseKeeper(store, { where: "Workflow storage", leaseMs, logger: db.logger }),
+      owner,
+      leaseMs,
+      retentionMs: options.retentionMs ?? 30 * 86_400_000,
+    };
   }
 
   /** Opens the workflow tables, which `migrate` has created. */
   static async create(options: WorkflowStorageOptions): Promise<PostgresWorkflowStorage> {
     const where = "PostgresWorkflowStorage.create";
-    const rules = {
-      ...databaseRules,
-      db: is.db,
-      tablePrefix: prefixRule,
-      instanceId: is.name,
-      defaultLockDurationMs: between(100, MAX_DURATION_MS, "milliseconds"),
-    };
-    checkOptions(where, options, rules, ["db"]);
-    const { tablePrefix: prefix = DEFAULT_PREFIX, defaultLockDurationMs: leaseMs = 30_000 } = options;
-    const db = Database.pooled(where, options.db, options);
-    await db.require(`${prefix}runs`);
-    const store = new RunStore(db, { prefix, leaseMs, owner: options.instanceId ?? `${hostname()}:${process.pid}` });
-    const keeper = new LeaseKeeper(store, { where: "Workflow storage", leaseMs, logger: db.logger });
-    return new PostgresWorkflowStorage({ logger: db.logger, store, keeper, queries: new RunQueries(db, prefix) });
+    checkOptions(where, options, storageRules, ["db"]);
+    const storage = new PostgresWorkflowStorage(Database.pooled(where, options.db, options), options);
+    const { tables, commands } = storage.runs;
+    await tables.db.require(`${tables.prefix}runs`);
+    if (options.autoSeedLookups !== false) await commands.seedLookups();
+    return storage;
   }
 
   /** The run with this id, or `null`. */
   async getRun(workflowId: string): Promise<WorkflowRun | null> {
-    check("getRun", "workflowId", workflowId, is.name);
-    const row = await this.runs.queries.run(workflowId);
-    if (!row) return null;
-    const { isLeased: _, ...run } = row;
-    return {
-      ...run,
-      input: restore(row.input),
-      result: restore(row.result),
-      error: row.error ?? undefined,
-      owner: row.owner ?? undefined,
-      createdAt: new Date(row.createdAt),
-      finishedAt: row.finishedAt === null ? undefined : new Date(row.finishedAt),
-    };
+    const row = await this.runs.queries.run(checkId("getRun", workflowId));
+    return row ? toRun(row) : null;
   }
 
-  /** Every finished attempt at the run's steps, oldest first. */
+  /** Every attempt at the run's steps, oldest first. */
   async getRunHistory(workflowId: string): Promise<StepAttempt[]> {
-    check("getRunHistory", "workflowId", workflowId, is.name);
-    return (await this.runs.queries.attempts(workflowId)).map(({ retryInMs: _, ...row }) => ({
-      ...row,
-      result: restore(row.result),
-      error: row.error ?? undefined,
-      startedAt: new Date(row.startedAt),
-      finishedAt: new Date(row.finishedAt),
-    }));
+    return (await this.runs.queries.attempts(checkId("getRunHistory", workflowId))).map(toAttempt);
   }
+
+  /** A page of runs, newest first. */
+  async listRuns(filter: RunFilter = {}): Promise<WorkflowRun[]> {
+    checkOptions("listRuns", filter, filterRules);
+    return (await this.runs.queries.runs(filter)).map(toRun);
+  }
+
+  /** Asks for a run to be cancelled; its worker undoes its steps. Resolves `false` unless it was unfinished. */
+  async cancelRun(workflowId: string): Promise<boolean> {
+    return this.runs.commands.cancel(checkId("cancelRun", workflowId));
+  }
+
+  /** Makes a failed run pending again, for a worker to resume at its failed step. `false` unless it had failed. */
+  async retryRun(workflowId: string): Promise<boolean> {
+    return this.runs.commands.retry(checkId("retryRun", workflowId));
+  }
+
+  /** Deletes the runs that are past `retentionMs`. Workers and `trigger` do this by themselves. */
+  async prune(): Promise<void> {
+    const { commands, retentionMs } = this.runs;
+    for (let deleted = PRUNE_BATCH; deleted >= PRUNE_BATCH; ) deleted = await commands.prune(retentionMs, PRUNE_BATCH);
+  }
+
+  /** Runs `fn` in a transaction, one caller at a time for each id, across processes. The run itself is not held up. */
+  async withRunLock<Result>(workflowId: string, fn: (tx: DrizzleDb) => Result | PromiseLike<Result>): Promise<Result> {
+    checkId("withRunLock", workflowId);
+    check("withRunLock", "fn", fn, is.function);
+    return this.runs.tables.db.transaction(async (tx) => {
+      await this.runs.commands.lock(tx, workflowId, this.#advisory);
+      return await fn(tx.drizzle);
+    });
+  }
+}
+
+export function checkId(where: string, workflowId: string): string {
+  check(where, "workflowId", workflowId, is.name);
+  return workflowId;
 }

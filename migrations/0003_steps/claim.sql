@@ -1,0 +1,72 @@
+-- Claims pending tasks under one of the three policies. Each pick is a few index probes, whatever the backlog.
+create function "millrace"."step_claim"(args json) returns setof text language plpgsql
+\ir ../pinned-plan.sql
+as $$
+declare
+  space constant text := args ->> 'namespace';
+  queues constant text[] := array(select json_array_elements_text(args -> 'queues'));
+  worker constant text := args ->> 'worker';
+  wanted integer := args ->> 'wanted';
+  served text := args ->> 'after';
+  found_this_lap boolean := served <> '';
+  levels integer[] := '{}';
+  level integer;
+  place tid;
+begin
+  if args ->> 'fairness' = 'strict-priority' then
+    foreach place in array array(
+      select t.place from unnest(queues) q (name), lateral (
+        select ctid as place, priority, id from step_tasks
+        where namespace = space and queue = q.name and status = 1 and id > 0
+        order by priority desc, id limit wanted for update skip locked) t
+      order by t.priority desc, t.id limit wanted)
+    loop
+      return next step_take(place, worker, null);
+    end loop;
+
+  elsif args ->> 'fairness' = 'round-robin' then
+    -- One task from each workflow in turn, in order of id, starting after the one that was served last.
+    while wanted > 0 loop
+      select t.place, t.workflow_id into place, served from unnest(queues) q (name), lateral (
+        select ctid as place, workflow_id, priority, id from step_tasks
+        where namespace = space and queue = q.name and status = 1 and attempt >= 0 and workflow_id > served
+        order by workflow_id, priority desc, id limit 1 for update skip locked) t
+      order by t.workflow_id, t.priority desc, t.id limit 1;
+      if found then
+        return next step_take(place, worker, null);
+        wanted := wanted - 1;
+        found_this_lap := true;
+      else
+        exit when not found_this_lap;
+        served := '';
+        found_this_lap := false;
+      end if;
+    end loop;
+
+  else
+    loop
+      select max(t.priority) into level from unnest(queues) q (name), lateral (
+        select priority from step_tasks
+        where namespace = space and queue = q.name and status = 1 and id > 0 and priority < coalesce(level, 32767)
+        order by priority desc limit 1) t;
+      exit when level is null;
+      levels := levels || level;
+    end loop;
+    while wanted > 0 and cardinality(levels) > 0 loop
+      -- The least of these draws falls on each priority in proportion to its weight.
+      select l into level from unnest(levels) l order by -ln(1 - random()) / greatest(l, 1) limit 1;
+      select t.place into place from unnest(queues) q (name), lateral (
+        select ctid as place, id from step_tasks
+        where namespace = space and queue = q.name and status = 1 and id > 0 and priority = level
+        order by id limit 1 for update skip locked) t
+      order by t.id limit 1;
+      if found then
+        return next step_take(place, worker, null);
+        wanted := wanted - 1;
+      else
+        levels := array_remove(levels, level);
+      end if;
+    end loop;
+  end if;
+end
+$$;

@@ -1,0 +1,19 @@
+-- Asks for an unfinished run to be cancelled, and tells whether there was one. A run that nobody holds and that has
+-- nothing to undo ends here; any other is left to a process that has its code.
+create function "millrace"."wf_cancel"(run text) returns boolean language plpgsql
+\ir ../pinned-plan.sql
+as $$
+begin
+  perform "wf_wake"(run);
+  update "wf_runs" set cancel_requested = true where id = run and finished_at is null;
+  if not found then
+    return false;
+  end if;
+  update "wf_runs" set status = 6, finished_at = statement_timestamp(), waiting_for = null, fence = fence + 1
+  where id = run and lease_until is null and not needs_undo;
+  if not found then
+    perform pg_notify(channel('"wf_cancel"', ''), '');
+  end if;
+  return true;
+end
+$$;

@@ -1,0 +1,49 @@
+import { sql } from "drizzle-orm";
+import { bigint, doublePrecision, index, integer, smallint, text, timestamp } from "drizzle-orm/pg-core";
+import { jsonValue, millrace } from "../db/namespace.js";
+
+/** The tasks of the step queue. `status` is 1 pending, 2 running, 4 completed, 5 failed or 6 cancelled. */
+export const stepTasks = millrace.table(
+  "step_tasks",
+  {
+    id: bigint("id", { mode: "bigint" }).generatedAlwaysAsIdentity().primaryKey(),
+    namespace: text("namespace").notNull(),
+    queue: text("queue").notNull(),
+    workflowId: text("workflow_id").notNull(),
+    stepName: text("step_name").notNull(),
+    priority: smallint("priority").notNull(),
+    status: smallint("status").notNull().default(1),
+    attempt: integer("attempt").notNull().default(0),
+    fence: integer("fence").notNull().default(0),
+    claimedBy: text("claimed_by"),
+    heartbeatAt: timestamp("heartbeat_at", { withTimezone: true }),
+    /** Set only by a workflow's workers. A task claimed through `PgStepQueue` comes back through `requeueStuck`. */
+    leaseUntil: timestamp("lease_until", { withTimezone: true }),
+    createdAt: timestamp("created_at", { withTimezone: true }).notNull().default(sql`statement_timestamp()`),
+    finishedAt: timestamp("finished_at", { withTimezone: true }),
+    durationMs: doublePrecision("duration_ms"),
+    /** For a workflow's step: which definition can run it, the function that takes its outcome, and its attempt. */
+    definition: text("definition"),
+    reportTo: text("report_to"),
+    stepAttempt: integer("step_attempt"),
+    input: jsonValue("input"),
+    prevResults: jsonValue("prev_results"),
+    context: jsonValue("context"),
+    result: jsonValue("result"),
+    error: text("error"),
+  },
+  // The conditions on `id` and `attempt` are always true. Each ties its index to the one statement that repeats it.
+  (t) => [
+    index("step_tasks_by_priority")
+      .on(t.namespace, t.queue, t.priority.desc().nullsFirst(), t.id)
+      .where(sql`status = 1 and id > 0`),
+    index("step_tasks_by_workflow")
+      .on(t.namespace, t.queue, t.workflowId, t.priority.desc().nullsFirst(), t.id)
+      .where(sql`status = 1 and attempt >= 0`),
+    index("step_tasks_by_definition")
+      .on(t.definition, t.queue, t.priority.desc().nullsFirst(), t.id)
+      .where(sql`status < 4 and definition is not null`),
+    index("step_tasks_running").on(t.namespace).where(sql`status = 2`),
+    index("step_tasks_finished").on(t.namespace, t.finishedAt).where(sql`finished_at is not null`),
+  ],
+);

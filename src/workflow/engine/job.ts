@@ -1,0 +1,135 @@
+import { unwrapDrizzleError } from "../../common/describe-error.js";
+import { hasCode, LeaseLostError } from "../../common/errors.js";
+import { type Stored, store } from "../../common/stored.js";
+import { sleep } from "../../common/timers.js";
+import { isConflict, toDatabaseError } from "../../db/errors.js";
+import { lend } from "../../db/revocable.js";
+import { STATUS } from "../../db/status.js";
+import { DEFAULT_NAMESPACE, DEFAULT_PRIORITY } from "../../steps/task-table.js";
+import type { AttemptWrite } from "../storage/run-store.js";
+import type { Execution } from "./execution.js";
+import { type Call, contextOf, invoke, judge, maxAttemptsOf } from "./invoke.js";
+import { failed, HALTED, type Job, objectJson, type Progress } from "./model.js";
+
+/** A backoff up to this long is waited out in place. For a longer one the run goes to sleep. */
+const INLINE_WAIT_MS = 10_000;
+
+/** Takes one job as far as it goes, from wherever the journal says that it stands. */
+export async function runJob(execution: Execution, job: Job): Promise<Progress> {
+  const { unit, path } = job;
+  let cause: unknown;
+  for (;;) {
+    const entry = execution.journal.get(path);
+    if (entry.status === STATUS.completed) execution.finished(job, entry.result);
+    if (entry.status === STATUS.completed || entry.status === STATUS.skipped)
+      return { kind: "done", result: entry.result };
+    if (entry.status !== STATUS.waiting && execution.isHalted) return HALTED;
+    if (entry.status === STATUS.failed) {
+      if (entry.isFinal || entry.failures >= maxAttemptsOf(unit)) return failed(path, String(entry.error), cause);
+      const waitMs = entry.until === Infinity ? 0 : entry.until - performance.now();
+      if (waitMs > INLINE_WAIT_MS) return { kind: "waiting", step: path, until: entry.until };
+      if (waitMs > 0) await sleep(waitMs, execution.signal);
+      if (execution.isHalted) return HALTED;
+    }
+
+    const call = execution.callFor(job, entry.status === STATUS.waiting ? entry.attempt : entry.attempt + 1);
+    const startedAt = performance.now();
+    const attempt = (fields: Omit<AttemptWrite, "step" | "attempt">): AttemptWrite => ({
+      step: path,
+      attempt: call.attempt,
+      durationMs: performance.now() - startedAt,
+      ...fields,
+    });
+    const outcome = await tryOnce(execution, job, call, attempt).catch((error: unknown): Outcome => {
+      // An interrupted step has not failed.
+      if (execution.isHalted) return HALTED;
+      cause = error;
+      const { error: stepError, ...verdict } = judge(unit, call, error);
+      return attempt({ stepStatus: STATUS.failed, stepError, ...verdict });
+    });
+    if (outcome && "kind" in outcome) return outcome;
+    if (outcome && !(await execution.record(outcome, job.isLast && outcome.stepStatus === STATUS.completed)))
+      return HALTED;
+  }
+}
+
+/** An attempt to record; how things stand, if there is nothing to record; or nothing, if it is recorded already. */
+type Outcome = AttemptWrite | Progress | undefined;
+type Recorder = (fields: Omit<AttemptWrite, "step" | "attempt">) => AttemptWrite;
+
+async function tryOnce(execution: Execution, job: Job, call: Call, attempt: Recorder): Promise<Outcome> {
+  const { unit, path } = job;
+  const completed = (stepResult: Stored): AttemptWrite =>
+    attempt({ stepStatus: STATUS.completed, stepResult, needsUndo: unit.compensate && true });
+  const { status } = execution.journal.get(path);
+  const isUnderWay = status === STATUS.waiting;
+  if (status === undefined && unit.when && !(await unit.when(contextOf(call, execution)))) {
+    return attempt({ stepStatus: STATUS.skipped });
+  }
+
+  if (unit.child) {
+    if (!isUnderWay) {
+      const stepResult = store("The child's input cannot be stored", await unit.run(contextOf(call, execution)));
+      return attempt({ stepStatus: STATUS.waiting, stepResult, needsUndo: true });
+    }
+    const progress = await execution.runChild(unit.child, call, execution.journal.get(path).result);
+    if (progress.kind === "done") return completed(progress.result);
+    return progress.kind === "failed"
+      ? attempt({ stepStatus: STATUS.failed, stepError: progress.error, isFinal: true })
+      : progress;
+  }
+  if (isUnderWay) {
+    if (!execution.isDraining) return { kind: "waiting", step: path, until: Infinity };
+    // If its worker dies instead of reporting, the task can be withdrawn after a lease.
+    const until = performance.now() + execution.runs.leaseMs;
+    return (await execution.withdrawTask(call))
+      ? attempt({ stepStatus: STATUS.cancelled })
+      : { kind: "waiting", step: path, until };
+  }
+  if (unit.queue !== undefined)
+    return attempt({ stepStatus: STATUS.waiting, needsUndo: true, task: taskFor(execution, job, call) });
+  if (unit.isTransaction) return transact(execution, job, call, completed);
+  return completed(await invoke(unit, call, execution));
+}
+
+async function transact(
+  execution: Execution,
+  { unit }: Job,
+  call: Call,
+  completed: (result: Stored) => AttemptWrite,
+): Promise<Outcome> {
+  try {
+    const write = await execution.runs.tables.db.transaction(async (tx) => {
+      if (unit.timeoutMs !== undefined) {
+        // A statement that is still running would hold up the rollback.
+        await tx.rows("select set_config('statement_timeout', least($1::text::float8, 2e9)::integer::text, true)", [
+          String(unit.timeoutMs),
+        ]);
+      }
+      const checkpoint = completed(await lend(tx.drizzle, (lent) => invoke(unit, call, execution, lent)));
+      if (!(await execution.recordIn(tx, checkpoint))) throw new LeaseLostError(`The run ${call.workflowId}`);
+      return checkpoint;
+    });
+    execution.journal.note(write);
+    return undefined;
+  } catch (error) {
+    const isFromDriver = unwrapDrizzleError(error) !== error;
+    const explained = isFromDriver ? toDatabaseError(error) : error;
+    if (!hasCode(explained, "DATABASE_UNAVAILABLE", "DATABASE_CLOSED") && !isConflict(explained)) throw error;
+    // It may have committed with its answer lost. Only the stored journal can tell, so the run starts over from that.
+    execution.interrupt(explained as Error);
+    return HALTED;
+  }
+}
+
+function taskFor({ definition, runs }: Execution, { unit }: Job, { input, ...call }: Call): object {
+  return {
+    namespace: DEFAULT_NAMESPACE,
+    queue: unit.queue,
+    priority: unit.priority ?? DEFAULT_PRIORITY,
+    definition: runs.tables.definitionKey(definition),
+    input,
+    prevResults: objectJson(call.results),
+    context: JSON.stringify({ ...call, results: undefined, unit: unit.id }),
+  };
+}
