@@ -23,6 +23,8 @@ begin
   from pg_constraint c, unnest(c.conkey) with ordinality k (attnum, n), pg_attribute a
   where c.conrelid = target and c.contype = 'p' and a.attrelid = target and a.attnum = k.attnum;
 
+  -- Any wait for the table comes first, because every subscriber waits for whoever has the channel's lock.
+  execute format('select from %s limit 0', target);
   last_position := change_lock(channel_name);
   execute format($sql$
     with waiting as (delete from change_inbox where channel = $1 returning *),

@@ -1,5 +1,6 @@
 -- As `change_capture`, but for each row. Partitions need it: they are written to both directly and through their
--- parent, and only row triggers fire either way and pass on to partitions that are added later.
+-- parent, and only row triggers fire either way and pass on to partitions that are added later. So do
+-- tables whose foreign keys can change one row twice in a statement.
 create function "millrace"."change_capture_row"() returns trigger language plpgsql security definer
 \ir ../row-format.sql
 as $$

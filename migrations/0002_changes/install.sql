@@ -20,6 +20,15 @@ begin
   if relation.relkind not in ('r', 'p') then
     raise '% is not a table, so its changes cannot be captured', target using errcode = 'MR001';
   end if;
+  -- Several foreign keys, or one to the table itself, can act on one row twice in a statement. Statement triggers fire
+  -- once for each kind of change, so they could log the row's delete before its update.
+  if 'update' = any (operations) and (
+    select (count(*) > 1 or bool_or(confrelid = target)) and bool_or(confdeltype in ('n', 'd') or confupdtype in ('c', 'n', 'd'))
+    from pg_constraint
+    where conrelid = target and contype = 'f' and (confdeltype in ('c', 'n', 'd') or confupdtype in ('c', 'n', 'd'))
+  ) then
+    relation.by_row := true;
+  end if;
   select string_agg(quote_ident(c), ', ') into problem from unnest(required) c
   where not exists (select from pg_attribute where attrelid = target and attname = c and attnum > 0 and not attisdropped);
   if problem is not null then

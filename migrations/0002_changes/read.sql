@@ -7,6 +7,10 @@ as $$
 declare
   room bigint := 16 * 1024 * 1024;
 begin
+  -- A table that was renamed is still captured, and its triggers say where it went.
+  if source is null then
+    source := (select t.source from change_triggers(channel_name) t limit 1);
+  end if;
   with recursive typed as (
     select attname, atttypid as type from pg_attribute where attrelid = source and attnum > 0 and not attisdropped
     union all

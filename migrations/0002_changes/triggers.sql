@@ -5,7 +5,7 @@ set search_path = "millrace", pg_temp
 as $$
 begin
   return query
-  select t.tgrelid::regclass, t.tgname, t.tgenabled <> 'D', t.tgtype & 1 = 1, array(
+  select t.tgrelid::regclass, t.tgname, t.tgenabled in ('O', 'A'), t.tgtype & 1 = 1, array(
     select convert_from(decode(arg, 'escape'), getdatabaseencoding())
     from unnest(string_to_array(replace(encode(t.tgargs, 'escape'), repeat(chr(92), 2), chr(92) || '134'), chr(92) || '000')) with ordinality a (arg, n)
     where n <= t.tgnargs order by n)
