@@ -7,8 +7,14 @@ declare
   queues constant text[] := array(select json_array_elements_text(args -> 'queues'));
   worker constant text := args ->> 'worker';
   wanted integer := args ->> 'wanted';
-  served text := args ->> 'after';
-  found_this_lap boolean := served <> '';
+  start constant text := args ->> 'after';
+  served text := start;
+  has_wrapped boolean := false;
+  workflows text[] := '{}';
+  share integer;
+  places tid[];
+  last_ids bigint[] := '{}';
+  taken bigint;
   levels integer[] := '{}';
   level integer;
   place tid;
@@ -32,15 +38,32 @@ begin
         where namespace = space and queue = q.name and status = 1 and attempt >= 0 and workflow_id > served
         order by workflow_id, priority desc, id limit 1 for update skip locked) t
       order by t.workflow_id, t.priority desc, t.id limit 1;
-      if found then
+      if found and not (has_wrapped and served > start) then
         return next step_take(place, worker, null);
         wanted := wanted - 1;
-        found_this_lap := true;
+        workflows := workflows || served;
       else
-        exit when not found_this_lap;
+        exit when has_wrapped or start = '';
         served := '';
-        found_this_lap := false;
+        has_wrapped := true;
       end if;
+    end loop;
+    -- Further laps are read together, because each new probe would step over all that this claim has taken.
+    while wanted > 0 and cardinality(workflows) > 0 loop
+      share := ceil(wanted::numeric / cardinality(workflows));
+      select coalesce((array_agg(n.place order by n.lap, w.turn))[:wanted], '{}'),
+        array_agg(w.name order by w.turn) filter (where n.lap = share)
+      into places, workflows
+      from unnest(workflows) with ordinality w (name, turn), lateral (
+        select t.place, row_number() over (order by t.priority desc, t.id) as lap from unnest(queues) q (name), lateral (
+          select ctid as place, priority, id from step_tasks
+          where namespace = space and queue = q.name and status = 1 and attempt >= 0 and workflow_id = w.name
+          order by priority desc, id limit share for update skip locked) t
+        order by lap limit share) n;
+      foreach place in array places loop
+        return next step_take(place, worker, null);
+      end loop;
+      wanted := wanted - cardinality(places);
     end loop;
 
   else
@@ -55,14 +78,16 @@ begin
     while wanted > 0 and cardinality(levels) > 0 loop
       -- The least of these draws falls on each priority in proportion to its weight.
       select l into level from unnest(levels) l order by -ln(1 - random()) / greatest(l, 1) limit 1;
-      select t.place into place from unnest(queues) q (name), lateral (
+      select t.place, t.id into place, taken from unnest(queues) q (name), lateral (
         select ctid as place, id from step_tasks
         where namespace = space and queue = q.name and status = 1 and id > 0 and priority = level
+          and id > coalesce(last_ids[level], 0)
         order by id limit 1 for update skip locked) t
       order by t.id limit 1;
       if found then
         return next step_take(place, worker, null);
         wanted := wanted - 1;
+        last_ids[level] := taken;
       else
         levels := array_remove(levels, level);
       end if;

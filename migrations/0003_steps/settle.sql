@@ -8,9 +8,11 @@ declare
   task step_tasks;
   verdicts text[] := '{}';
 begin
-  for w in select * from json_to_recordset(writes) as (
+  -- In order of id, as `requeueStuck` locks them, so that the two cannot deadlock.
+  for w in select * from rows from (json_to_recordset(writes) as (
     id bigint, action text, namespace text, worker text, fence integer, "claimedAttempt" integer, attempt integer,
-    "leaseMs" float8, result text, error text, "durationMs" float8, "isFinal" boolean, "retryInMs" float8)
+    "leaseMs" float8, result text, error text, "durationMs" float8, "isFinal" boolean, "retryInMs" float8))
+    with ordinality order by id, ordinality
   loop
     update step_tasks t
     set status = case w.action when 'release' then 1 when 'hold' then 2 when 'complete' then 4 else 5 end,
@@ -24,7 +26,7 @@ begin
       and (t.namespace, t.claimed_by, t.fence, t.attempt) is not distinct from
         (coalesce(w.namespace, t.namespace), coalesce(w.worker, t.claimed_by), coalesce(w.fence, t.fence), coalesce(w."claimedAttempt", t.attempt))
     returning * into task;
-    verdicts := verdicts || case when found then 'applied' else 'lost' end;
+    verdicts[w.ordinality] := case when found then 'applied' else 'lost' end;
     continue when not found or task.definition is null;
 
     if task.status = 1 then

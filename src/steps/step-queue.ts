@@ -152,8 +152,11 @@ export class PgStepQueue {
     return this.#db.json(
       `with requeued as (
         update ${this.#table} set status = ${STATUS.pending}, claimed_by = null, lease_until = null, fence = fence + 1
-        where namespace = $1::text and status = ${STATUS.running}
-          and ($2::text is null or heartbeat_at <= ${nowPlusMs("-$2::text::float8")}) and ($3::text is null or claimed_by = $3::text)
+        where id = any (array(
+          select id from ${this.#table}
+          where namespace = $1::text and status = ${STATUS.running}
+            and ($2::text is null or heartbeat_at <= ${nowPlusMs("-$2::text::float8")}) and ($3::text is null or claimed_by = $3::text)
+          order by id for update))
         returning 1)
       select count(*)::text from requeued`,
       [this.namespace, staleTimeoutMs?.toString() ?? null, claimedBy ?? null],
