@@ -54,7 +54,11 @@ describe.each([
       expect(await compile(project, resolution, "--noEmit", "accepted.ts", "orders/main.ts")).toBe("");
     });
 
-    it("refuses to compile a wrong payload type", async () => {
+    it("infers the types of workflows, schedules and changes", async () => {
+      expect(await compile(project, resolution, "--noEmit", "inferred.ts")).toBe("");
+    });
+
+    it("refuses to compile wrong types", async () => {
       const lines = (await readFile(join(project, "refused.ts"), "utf8")).split("\n");
       const marked = lines.flatMap((line, index) => (line.endsWith("// refused") ? [index + 1] : []));
 
