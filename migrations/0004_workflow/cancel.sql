@@ -4,6 +4,13 @@ create function "millrace"."wf_cancel"(run text) returns boolean language plpgsq
 \ir ../pinned-plan.sql
 as $$
 begin
+  -- A parent asks on each of its turns while its child is being undone, and must not wake itself by that.
+  if exists (select from "wf_runs" where id = run and cancel_requested and finished_at is null) then
+    return true;
+  end if;
+  if not exists (select from "wf_runs" where id = run and finished_at is null) then
+    return false;
+  end if;
   perform "wf_wake"(run);
   update "wf_runs" set cancel_requested = true where id = run and finished_at is null;
   if not found then
@@ -11,7 +18,9 @@ begin
   end if;
   update "wf_runs" set status = 6, finished_at = statement_timestamp(), waiting_for = null, fence = fence + 1
   where id = run and lease_until is null and not needs_undo;
-  if not found then
+  if found then
+    update "wf_attempts" set status = 6, finished_at = statement_timestamp() where run_id = run and status = 3;
+  else
     perform pg_notify(channel('"wf_cancel"', ''), '');
   end if;
   return true;

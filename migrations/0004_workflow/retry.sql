@@ -1,10 +1,9 @@
 -- Makes a failed run pending again, and tells whether there was one. Its finished steps stay finished, except those
--- that were undone. Its children that failed or were cancelled with it start again too.
+-- that were undone. A child, which may also have been cancelled, starts again when its parent gets back to it.
 create function "millrace"."wf_retry"(run text, as_child boolean) returns boolean language plpgsql
 \ir ../pinned-plan.sql
 as $$
 declare
-  child text;
   undone text[];
 begin
   update "wf_runs"
@@ -20,9 +19,6 @@ begin
   update "wf_attempts"
   set superseded = true, status = case status when 3 then 6 else status end, finished_at = coalesce(finished_at, statement_timestamp())
   where run_id = run and not superseded and (status not in (4, 7) or step like '%[undo]' or step || '' = any (undone));
-  for child in select id from "wf_runs" where parent_id = run loop
-    perform "wf_retry"(child, true);
-  end loop;
   perform "wf_wake"(run);
   return true;
 end

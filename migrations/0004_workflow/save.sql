@@ -16,7 +16,7 @@ begin
     id text, fence integer, wake boolean, "leaseMs" float8, "runAttempt" integer, status smallint, "dueInMs" float8,
     "waitingFor" text, result text, error text, "needsUndo" boolean, quiet boolean,
     step text, attempt integer, "stepStatus" smallint, "stepResult" text, "stepError" text, "durationMs" float8,
-    "isFinal" boolean, "retryInMs" float8, "retryAtMs" float8, task json)
+    "isFinal" boolean, "retryInMs" float8, "retryAtMs" float8, task json, "retryChild" text)
   loop
     if w.wake then
       perform "wf_wake"(w.id);
@@ -52,7 +52,9 @@ begin
         is_final = excluded.is_final, result = excluded.result, error = excluded.error
       where a.status = 3 and excluded.status <> 3;
 
-      if found and w.task is not null then
+      if found and w."retryChild" is not null then
+        perform "wf_retry"(id, true) from "wf_runs" where id = w."retryChild" and parent_id = w.id;
+      elsif found and w.task is not null then
         insert into step_tasks (namespace, workflow_id, step_name, step_attempt, queue, priority, definition, report_to,
           input, prev_results, context)
         select t.namespace, w.id, w.step, w.attempt, t.queue, t.priority, t.definition, trim('"' from '"wf_report"'),

@@ -1,8 +1,6 @@
-import { isDeepStrictEqual } from "node:util";
 import { Alarm } from "../../common/alarm.js";
 import { backoffMs } from "../../common/backoff.js";
 import { hasCode } from "../../common/errors.js";
-import { restore } from "../../common/stored.js";
 import { onAbort } from "../../common/timers.js";
 import { isTransient } from "../../db/errors.js";
 import type { Lease } from "../../delivery/lease.js";
@@ -11,7 +9,7 @@ import { conflict, runNotFound, stopped } from "../errors.js";
 import type { RunRow } from "../storage/records.js";
 import type { RunClaim, RunRequest } from "../storage/run-store.js";
 import { Execution, type ExecutionSettings, type Standing } from "./execution.js";
-import type { Definition } from "./model.js";
+import { type Definition, isSameValue } from "./model.js";
 
 const WATCHING = { initialMs: 10, maxMs: 1000 };
 /** Most waits are over within this many looks, and need no listening connection. */
@@ -121,7 +119,7 @@ export function checkSameRun(row: RunRow, { name }: Definition, request: RunRequ
   const id = row.workflowId;
   if (row.name !== name)
     throw conflict(id, `for the workflow ${JSON.stringify(row.name)}. Use another \`workflowId\`.`);
-  if (request && row.input !== request.input && !isDeepStrictEqual(restore(row.input), restore(request.input))) {
+  if (request && !isSameValue(row.input, request.input)) {
     throw conflict(id, "with a different input. Pass the same input to resume it, or use another `workflowId`.");
   }
 }

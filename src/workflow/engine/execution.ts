@@ -1,13 +1,16 @@
+import { setMaxListeners } from "node:events";
+import { LeaseLostError } from "../../common/errors.js";
 import type { Stored } from "../../common/stored.js";
 import { after, onAbort } from "../../common/timers.js";
 import type { Database } from "../../db/database.js";
-import { hashedName } from "../../db/sql.js";
 import { STATUS } from "../../db/status.js";
 import type { Lease } from "../../delivery/lease.js";
 import { patiently, persist } from "../../delivery/persist.js";
+import type { Verdict } from "../../delivery/store.js";
 import { cancelled, whereOf } from "../errors.js";
 import type { AttemptWrite, RunClaim, RunRequest, RunWrite } from "../storage/run-store.js";
 import type { Runs } from "../storage/storage.js";
+import { asId, findChild } from "./child.js";
 import type { Call } from "./invoke.js";
 import { runJob } from "./job.js";
 import { Journal } from "./journal.js";
@@ -42,6 +45,8 @@ export class Execution {
   /** Forward; then, on failure or cancellation, letting what is under way come to rest; then undoing. */
   #phase: "forward" | "draining" | "undoing" = "forward";
   #cancelled: boolean;
+  /** The latest fence under which the journal is known to be whole. */
+  #fence: number;
   #forward: AbortController | undefined;
   #toUndo: Job[] = [];
   /** The last step's checkpoint, which shares a commit with the end of the run. */
@@ -53,6 +58,9 @@ export class Execution {
     this.#lease = lease;
     this.#settings = settings;
     this.#cancelled = lease.claim.cancelRequested;
+    this.#fence = lease.claim.fence;
+    // Every branch and item in progress listens to it.
+    setMaxListeners(0, lease.signal);
   }
 
   /** What steps see. A cancellation aborts it for them, but not for their compensations. */
@@ -62,6 +70,7 @@ export class Execution {
     if (!this.#forward) {
       const forward = new AbortController();
       this.#forward = forward;
+      setMaxListeners(0, forward.signal);
       onAbort(signal, () => forward.abort(signal.reason));
       if (this.#cancelled) this.#cancel();
     }
@@ -105,7 +114,7 @@ export class Execution {
     const { failures, generation } = this.journal.get(job.path);
     const key = `${workflowId}/${job.path.replaceAll("%", "%25").replaceAll("/", "%2F")}${generation > 0 ? `%${generation}` : ""}`;
     // It also names a child's run.
-    const idempotencyKey = Buffer.byteLength(key) <= 255 ? key : hashedName(key);
+    const idempotencyKey = asId(key);
     return { ...job, workflowId, input, attempt, failures, idempotencyKey };
   }
 
@@ -123,8 +132,13 @@ export class Execution {
     return true;
   }
 
-  recordIn(tx: Database, write: AttemptWrite): Promise<boolean> {
-    return this.#lease.perform((claim) => this.runs.store.write(claim, write, tx));
+  /** Throws if the run is no longer this process's. */
+  async recordIn(tx: Database, write: AttemptWrite): Promise<void> {
+    await this.#lease.perform(async (claim) => {
+      // On "lost" the lease would wait for a claim in flight, which may need the connection that `tx` holds.
+      if ((await this.#write(claim, write, tx)) === "lost") throw this.#lostError();
+      return "applied";
+    });
   }
 
   /** Gives up this turn at the run, which starts over from its stored checkpoints. */
@@ -150,10 +164,12 @@ export class Execution {
 
   async runChild(child: Definition, call: Call, input: Stored): Promise<Progress> {
     const { name, version } = child;
-    const request = { id: call.idempotencyKey, name, version, input, parentId: call.workflowId };
+    const id = await this.persist(() => findChild(child, call, input));
+    if (id === undefined) return HALTED;
+    const request = { id, name, version, input, parentId: call.workflowId };
     const standing = await this.persist(async () => {
       if (this.isDraining) {
-        if (!(await this.runs.queries.run(request.id))) return { status: "cancelled" } as const;
+        if ((await this.runs.queries.run(id))?.parentId !== call.workflowId) return { status: "cancelled" } as const;
         await this.runs.commands.cancel(request.id);
       }
       return this.#settings.driveChild(child, request, this.signal);
@@ -230,7 +246,21 @@ export class Execution {
   }
 
   async #save(write: RunWrite): Promise<boolean> {
-    return (await this.persist(() => this.#lease.perform((claim) => this.runs.store.write(claim, write)))) ?? false;
+    return (await this.persist(() => this.#lease.perform((claim) => this.#write(claim, write)))) ?? false;
+  }
+
+  /** A lease that lapsed carries on under a new claim if this process is the one to make it. */
+  async #write(claim: RunClaim, write: RunWrite, tx?: Database): Promise<Verdict> {
+    // Another owner came between, whose checkpoints the journal lacks.
+    if (claim.fence > this.#fence + 1) throw this.#lostError();
+    this.#fence = Math.max(this.#fence, claim.fence);
+    // The new claim has cleared the mark of any news, so the run must look again before it sleeps.
+    const mustLook = write.status === STATUS.waiting && claim.fence !== this.#lease.claim.fence;
+    return this.runs.store.write(claim, mustLook ? { ...write, dueInMs: 0 } : write, tx);
+  }
+
+  #lostError(): Error {
+    return new LeaseLostError(`The run ${JSON.stringify(this.#lease.claim.id)}`);
   }
 
   async #end(standing: Standing, fields: RunWrite): Promise<Standing | undefined> {
@@ -238,7 +268,7 @@ export class Execution {
     const alsoWake = isInline ? undefined : (this.#lease.claim.parentId ?? undefined);
     const write = { ...this.#deferred, ...fields, status: STATUS[standing.status], quiet: isOwn, alsoWake };
     const applied = await this.#lease.finish(
-      async (claim) => (await this.persist(() => this.runs.store.write(claim, write))) ?? "lost",
+      async (claim) => (await this.persist(() => this.#write(claim, write))) ?? "lost",
     );
     return applied && !(standing.status === "completed" && this.#cancelled) ? standing : undefined;
   }

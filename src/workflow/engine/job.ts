@@ -1,5 +1,5 @@
 import { unwrapDrizzleError } from "../../common/describe-error.js";
-import { hasCode, LeaseLostError } from "../../common/errors.js";
+import { hasCode } from "../../common/errors.js";
 import { type Stored, store } from "../../common/stored.js";
 import { sleep } from "../../common/timers.js";
 import { isConflict, toDatabaseError } from "../../db/errors.js";
@@ -7,6 +7,7 @@ import { lend } from "../../db/revocable.js";
 import { STATUS } from "../../db/status.js";
 import { DEFAULT_NAMESPACE, DEFAULT_PRIORITY } from "../../steps/task-table.js";
 import type { AttemptWrite } from "../storage/run-store.js";
+import { findChild } from "./child.js";
 import type { Execution } from "./execution.js";
 import { type Call, contextOf, invoke, judge, maxAttemptsOf } from "./invoke.js";
 import { failed, HALTED, type Job, objectJson, type Progress } from "./model.js";
@@ -61,18 +62,22 @@ async function tryOnce(execution: Execution, job: Job, call: Call, attempt: Reco
   const { unit, path } = job;
   const completed = (stepResult: Stored): AttemptWrite =>
     attempt({ stepStatus: STATUS.completed, stepResult, needsUndo: unit.compensate && true });
-  const { status } = execution.journal.get(path);
-  const isUnderWay = status === STATUS.waiting;
-  if (status === undefined && unit.when && !(await unit.when(contextOf(call, execution)))) {
+  const isUnderWay = execution.journal.get(path).status === STATUS.waiting;
+  // Asked before every attempt, since the last one may have failed in the asking.
+  if (!isUnderWay && unit.when && !(await unit.when(contextOf(call, execution)))) {
     return attempt({ stepStatus: STATUS.skipped });
   }
 
-  if (unit.child) {
+  const { child } = unit;
+  if (child) {
     if (!isUnderWay) {
       const stepResult = store("The child's input cannot be stored", await unit.run(contextOf(call, execution)));
-      return attempt({ stepStatus: STATUS.waiting, stepResult, needsUndo: true });
+      const id = await execution.persist(() => findChild(child, call, stepResult));
+      if (id === undefined) return HALTED;
+      const retryChild = call.attempt > 1 ? id : undefined;
+      return attempt({ stepStatus: STATUS.waiting, stepResult, needsUndo: true, retryChild });
     }
-    const progress = await execution.runChild(unit.child, call, execution.journal.get(path).result);
+    const progress = await execution.runChild(child, call, execution.journal.get(path).result);
     if (progress.kind === "done") return completed(progress.result);
     return progress.kind === "failed"
       ? attempt({ stepStatus: STATUS.failed, stepError: progress.error, isFinal: true })
@@ -107,7 +112,10 @@ async function transact(
         ]);
       }
       const checkpoint = completed(await lend(tx.drizzle, (lent) => invoke(unit, call, execution, lent)));
-      if (!(await execution.recordIn(tx, checkpoint))) throw new LeaseLostError(`The run ${call.workflowId}`);
+      await execution.recordIn(tx, checkpoint).catch((error: unknown) => {
+        if (hasCode(error, "LEASE_LOST")) execution.interrupt(error);
+        throw error;
+      });
       return checkpoint;
     });
     execution.journal.note(write);

@@ -1,4 +1,5 @@
-import type { Stored } from "../../common/stored.js";
+import { isDeepStrictEqual } from "node:util";
+import { restore, type Stored } from "../../common/stored.js";
 import type { PlacementOptions, TryOptions } from "../context.js";
 import type { Runs } from "../storage/storage.js";
 import type { Execution } from "./execution.js";
@@ -95,6 +96,11 @@ export function undoOf({
   isTransaction,
 }: Unit): Unit | undefined {
   return compensate && { id: `${id}[undo]`, run: compensate, retry, timeoutMs, queue, priority, isTransaction };
+}
+
+/** Equal but for the order of keys. */
+export function isSameValue(a: Stored, b: Stored): boolean {
+  return a === b || isDeepStrictEqual(restore(a), restore(b));
 }
 
 /** JSON for an object whose values are JSON already. */

@@ -60,6 +60,8 @@ async function advanceWait(execution: Execution, scope: Scope, step: string, wai
 
     const call = execution.callFor({ ...scope, path: step }, isUnderWay ? entry.attempt : entry.attempt + 1);
     let fields: Omit<AttemptWrite, "step" | "attempt">;
+    // Before the look for a signal, so that one which was in time is never missed.
+    const isOver = entry.until <= performance.now();
     try {
       const arrived = execution.isDraining ? undefined : await wait.arrived?.(execution, call.workflowId);
       if (execution.isDraining) fields = { stepStatus: STATUS.cancelled };
@@ -71,7 +73,7 @@ async function advanceWait(execution: Execution, scope: Scope, step: string, wai
           stepStatus: STATUS.waiting,
           ...(deadline instanceof Date ? { retryAtMs: deadline.getTime() } : { retryInMs: deadline }),
         };
-      } else if (entry.until > performance.now()) return { kind: "waiting", step, until: entry.until };
+      } else if (!isOver) return { kind: "waiting", step, until: entry.until };
       else fields = { stepStatus: STATUS.completed, stepResult: await wait.expired(contextOf(call, execution)) };
     } catch (error) {
       if (execution.isHalted) return HALTED;

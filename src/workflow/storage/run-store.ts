@@ -28,6 +28,8 @@ export interface AttemptWrite {
   retryAtMs?: number;
   needsUndo?: boolean;
   task?: object;
+  /** A child that starts again with this attempt, if it had failed or was cancelled. */
+  retryChild?: string;
 }
 
 /** With a `status`, it ends the lease. */
