@@ -26,6 +26,7 @@ export type { Envelope, Message, MessageHeaders } from "./queue/message.js";
 export type { Codec, PublishOptions, QueueOptions, SubscribeOptions, WorkOptions } from "./queue/options.js";
 export type { Queue } from "./queue/queue.js";
 export { PgQueue, type PgQueueOptions } from "./queue/table/pg-queue.js";
+export * from "./registry/index.js";
 export * from "./scheduler/index.js";
 export { PgStepQueue } from "./steps/step-queue.js";
 export type { Fairness, NewStepTask, StepQueueMetrics, StepQueueOptions, StepTask } from "./steps/types.js";

@@ -1,0 +1,45 @@
+import { describeError } from "../common/describe-error.js";
+import { hasCode } from "../common/errors.js";
+import type { Logger } from "../common/logger.js";
+import { Service } from "../common/service.js";
+import { sleep } from "../common/timers.js";
+import type { Worker } from "../delivery/worker.js";
+import type { MessageHeaders } from "../queue/message.js";
+import { whereOf } from "../scheduler/definition.js";
+import type { DurableScheduler } from "../scheduler/scheduler.js";
+
+const REOPEN_MS = 1000;
+
+/**
+ * Publishes once for each tick of a schedule. The scheduler's own publishing would bypass pgmq and codecs, and would
+ * go on after the schedule has left the code.
+ */
+export function relayTicks(
+  scheduler: DurableScheduler,
+  id: string,
+  publish: (headers: MessageHeaders) => Promise<unknown>,
+  logger: Logger,
+): Worker {
+  const service = new Service(async (signal) => {
+    while (!signal.aborted) {
+      try {
+        await scheduler
+          .stream(id, { signal })
+          .forEach(({ scheduledAt }) =>
+            publish({ "x-millrace-schedule": id, "x-millrace-scheduled-at": scheduledAt.toISOString() }),
+          );
+      } catch (error) {
+        logger.error(`${whereOf(id)}: could not publish. ${describeError(error)}`);
+        if (hasCode(error, "DATABASE_CLOSED")) return;
+      }
+      await sleep(REOPEN_MS, signal);
+    }
+  });
+
+  function stop(): Promise<void> {
+    // The scheduler does the waiting, because it bounds it.
+    service.stop();
+    return scheduler.stop();
+  }
+  return { stop, [Symbol.asyncDispose]: stop };
+}
