@@ -3,10 +3,10 @@ import { DatabaseError, InvalidArgumentError } from "../common/errors.js";
 import { defaultLogger, type Logger } from "../common/logger.js";
 import { check, is } from "../common/options.js";
 import { sleep } from "../common/timers.js";
-import type { Driver } from "./drivers/driver.js";
+import type { Connector, Driver } from "./drivers/driver.js";
 import { connectorOf, driverOf } from "./drivers/index.js";
 import { isConflict, isMissingObject, sqlStateOf, toDatabaseError } from "./errors.js";
-import { listenerOf } from "./listener.js";
+import { listenerOf, type Subscriber } from "./listener.js";
 import { quoteIdentifier } from "./sql.js";
 import type { DatabaseOptions, DrizzleDb, Param, QueryOptions, Row } from "./types.js";
 
@@ -121,8 +121,28 @@ export class Database {
 
   /** Calls `wake` on each NOTIFY, and whenever one may have been missed. Returns a function that ends it. */
   listen(channel: string, wake: () => void): () => Promise<void> {
+    return this.subscribe(channel, {
+      onNotify: () => wake(),
+      onListening: (joined) => {
+        // Whatever was sent before LISTEN took effect went unheard.
+        if (!joined) wake();
+      },
+    });
+  }
+
+  /** Like `listen`, for those who need the payloads. */
+  subscribe(channel: string, subscriber: Subscriber): () => Promise<void> {
+    return listenerOf(this.#connector, this.logger).add(channel, subscriber);
+  }
+
+  /** Whether the driver can LISTEN. Where it cannot, `listen` and `subscribe` never call back. */
+  get canListen(): boolean {
+    return this.#connector.connect !== undefined;
+  }
+
+  get #connector(): Connector {
     const { listenClient } = this.#settings;
-    return listenerOf(listenClient ? connectorOf(listenClient) : this.#driver, this.logger).add(channel, wake);
+    return listenClient ? connectorOf(listenClient) : this.#driver;
   }
 
   #explain(thrown: unknown): Error {

@@ -10,6 +10,13 @@ import { quoteIdentifier } from "./sql.js";
 /** A connection is probed this often, and dropped if it then takes as long to answer. */
 const HEARTBEAT_MS = 5000;
 
+/** Someone who listens on one channel. Neither method may throw. */
+export interface Subscriber {
+  onNotify(payload: string): void;
+  /** Called once on each connection, when LISTEN is in effect. `joined` says that it already was, for someone else. */
+  onListening(joined: boolean): void;
+}
+
 const listeners = new WeakMap<Connector, Listener>();
 
 export function listenerOf(connector: Connector, logger: Logger): Listener {
@@ -22,7 +29,7 @@ export function listenerOf(connector: Connector, logger: Logger): Listener {
 class Listener {
   readonly #connector: Connector;
   readonly #logger: Logger;
-  readonly #channels = new Map<string, Set<() => void>>();
+  readonly #channels = new Map<string, Set<Subscriber>>();
   #running: { service: Service; changed: Alarm } | undefined;
 
   constructor(connector: Connector, logger: Logger) {
@@ -30,9 +37,9 @@ class Listener {
     this.#logger = logger;
   }
 
-  add(channel: string, wake: () => void): () => Promise<void> {
-    const wakes = this.#channels.get(channel) ?? new Set();
-    this.#channels.set(channel, wakes.add(wake));
+  add(channel: string, subscriber: Subscriber): () => Promise<void> {
+    const subscribers = this.#channels.get(channel) ?? new Set();
+    this.#channels.set(channel, subscribers.add(subscriber));
     if (!this.#running) {
       const changed = new Alarm();
       this.#running = { changed, service: new Service((stopping) => this.#run(changed, stopping)) };
@@ -40,7 +47,7 @@ class Listener {
     this.#running.changed.ring();
 
     return async () => {
-      if (!wakes.delete(wake) || wakes.size > 0) return;
+      if (!subscribers.delete(subscriber) || subscribers.size > 0) return;
       this.#channels.delete(channel);
       const running = this.#running;
       if (this.#channels.size > 0) return running?.changed.ring();
@@ -50,6 +57,11 @@ class Listener {
   }
 
   async #run(changed: Alarm, stopping: AbortSignal): Promise<void> {
+    const onNotify = (channel: string, payload: string): void => {
+      // A connection that is closing would repeat what its successor hears.
+      if (stopping.aborted) return;
+      for (const subscriber of this.#channels.get(channel) ?? []) subscriber.onNotify(payload);
+    };
     let failures = 0;
     while (this.#connector.connect && !stopping.aborted) {
       let connection: Connection | undefined;
@@ -59,7 +71,7 @@ class Listener {
       });
       const forget = onAbort(stopping, onClose);
       try {
-        connection = await this.#connector.connect({ onNotify: (channel) => this.#wake(channel), onClose });
+        connection = await this.#connector.connect({ onNotify, onClose });
         await this.#serve(connection, changed, closed, () => {
           failures = 0;
         });
@@ -84,6 +96,7 @@ class Listener {
       changed.ring();
     });
     let listening = new Set<string>();
+    const told = new WeakSet<Subscriber>();
     while (open) {
       const wanted = new Set(this.#channels.keys());
       const added = [...wanted].filter((channel) => !listening.has(channel));
@@ -99,14 +112,17 @@ class Listener {
       if (!(await endsWithin(HEARTBEAT_MS, answer))) throw new Error("the connection went silent");
       if (!open) return;
       onAnswer();
+      for (const channel of wanted) this.#tell(channel, told, listening.has(channel));
       listening = wanted;
-      // Whatever was sent before LISTEN took effect went unheard.
-      for (const channel of added) this.#wake(channel);
       await changed.wait(HEARTBEAT_MS);
     }
   }
 
-  #wake(channel: string): void {
-    for (const wake of this.#channels.get(channel) ?? []) wake();
+  #tell(channel: string, told: WeakSet<Subscriber>, joined: boolean): void {
+    for (const subscriber of this.#channels.get(channel) ?? []) {
+      if (told.has(subscriber)) continue;
+      told.add(subscriber);
+      subscriber.onListening(joined);
+    }
   }
 }

@@ -1,3 +1,7 @@
+export type { BatchReadyEvent, MessageReadyEvent, QueueCreatedEvent, QueueEvent } from "./events/event.js";
+export { installQueueEvents, queueEventsSql, removeQueueEvents } from "./events/install.js";
+export type { InstallQueueEventsOptions, QueueEventsChannel, QueueEventsOptions } from "./events/options.js";
+export { queueEvents } from "./events/stream.js";
 export { convertArchivePartitioned, detachArchive } from "./functions/archives.js";
 export { createFifoIndex, createFifoIndexesAll } from "./functions/fifo-indexes.js";
 export { metrics, metricsAll, type PgmqMetrics } from "./functions/metrics.js";

@@ -14,7 +14,7 @@ export interface Connector {
 }
 
 export interface ConnectionEvents {
-  onNotify(channel: string): void;
+  onNotify(channel: string, payload: string): void;
   onClose(): void;
 }
 

@@ -51,7 +51,7 @@ async function transaction<Result>(
 
 export async function connectLikePool(pool: Pool, { onNotify, onClose }: ConnectionEvents): Promise<Connection> {
   const client = new (pool as Pool & { Client: ClientClass }).Client(pool.options);
-  client.on("notification", ({ channel }) => onNotify(channel));
+  client.on("notification", ({ channel, payload = "" }) => onNotify(channel, payload));
   client.on("error", onClose);
   client.on("end", onClose);
   const connected = client.connect();
