@@ -22,10 +22,21 @@ export type { DrizzleDb } from "./db/types.js";
 export type { StopOptions, Worker } from "./delivery/worker.js";
 export { type MigrateOptions, migrate } from "./migrate/migrate.js";
 export type { QueueMetrics } from "./queue/backend.js";
+export type { ListOptions, MessageState, ReplayOptions, StoredMessage } from "./queue/inspection.js";
 export type { Envelope, Message, MessageHeaders } from "./queue/message.js";
-export type { Codec, PublishOptions, QueueOptions, SubscribeOptions, WorkOptions } from "./queue/options.js";
+export type { Middleware, PublishRequest } from "./queue/middleware.js";
+export type {
+  BatchWorkOptions,
+  Codec,
+  PublishOptions,
+  QueueOptions,
+  SubscribeOptions,
+  WorkOptions,
+} from "./queue/options.js";
 export type { Queue } from "./queue/queue.js";
+export type { QueueDescription } from "./queue/table/catalog.js";
 export { PgQueue, type PgQueueOptions } from "./queue/table/pg-queue.js";
+export { publishTopic } from "./queue/table/topics.js";
 export * from "./registry/index.js";
 export * from "./scheduler/index.js";
 export { PgStepQueue } from "./steps/step-queue.js";

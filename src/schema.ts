@@ -1,5 +1,12 @@
 export { changeChannels, changeConsumers, changeInbox, changeLog } from "./changes/tables.js";
-export { queueCompletions, queueMessages } from "./queue/table/tables.js";
+export {
+  queueArchive,
+  queueBindings,
+  queueCompletions,
+  queueKeys,
+  queueMessages,
+  queues,
+} from "./queue/table/tables.js";
 export { scheduleLeader, schedules, scheduleTicks } from "./scheduler/tables.js";
 export { stepTasks } from "./steps/tables.js";
 export {

@@ -8,6 +8,7 @@ as $$
 declare
   outcomes text;
   freed boolean;
+  keys text[];
 begin
   with held as materialized (
     select a.*, (
@@ -26,13 +27,15 @@ begin
       due_at = case when a.action = 'retry' then statement_timestamp() + a.ms * interval '1 millisecond' else m.due_at end,
       failed_attempt = case when a.action in ('retry', 'bury') then a.attempt else m.failed_attempt end,
       dead_at = case when a.action = 'bury' then statement_timestamp() end,
+      holds_key = m.holds_key and a.action <> 'bury',
       last_error = coalesce(a.error, m.last_error)
     from held a where m.queue = queue_name and m.ctid = a.place
-    returning m.id
+    returning m.id, case when a.action = 'bury' then m.order_key end as left_key
   )
   select json_object_agg(id || ':' || fence, case when id in (select id from amended) then 'applied' else 'busy' end),
-    bool_or(action in ('release', 'retry'))
-  into outcomes, freed from held;
+    bool_or(action <> 'hold'), array(select left_key from amended where left_key is not null)
+  into outcomes, freed, keys from held;
+  perform queue_unpark(queue_name, keys);
 
   if freed and channel is not null then
     perform pg_notify(channel, '');

@@ -21,8 +21,30 @@ declare
   from_id bigint;
   next_due timestamptz;
   batch record;
+  picked record;
+  limits record;
+  is_locked boolean := false;
+  allowance record;
+  message_id bigint;
+  place tid;
+  admitted bigint[];
+  started_ids bigint[] := '{}';
+  is_drained boolean;
   visits text[] := '{}';
 begin
+  select coalesce(bool_or(paused), false) as paused, coalesce(bool_or(concurrency_limit is not null or rate_max is not null), false) as is_set
+  into limits from queues where name = queue_name;
+  if limits.paused then
+    wanted := 0;
+  elsif limits.is_set then
+    select * into allowance from queue_allowance(queue_name);
+    is_locked := true;
+    if allowance.allowed < wanted then
+      wanted := allowance.allowed;
+      next_due := allowance.more_at;
+    end if;
+  end if;
+
   while wanted > 0 and room > 0 loop
     known := cursors -> next_known;
     known_priority := coalesce((known ->> 0)::bigint, -2147483649);
@@ -52,47 +74,74 @@ begin
       end if;
     end if;
 
-    with picked as materialized (
-      select m.ctid as place, m.bytes from queue_messages m
-      where m.queue = queue_name and m.dead_at is null and m.priority = visiting
-        and (m.due_at, m.id) >= (from_due, from_id) and m.due_at <= claimed_at
-        and (m.lease_until is null or m.lease_until <= claimed_at)
-      order by m.due_at, m.id limit wanted
-      for update skip locked
-    ), fitting as (
-      select place from (select place, sum(bytes) over (rows unbounded preceding) - bytes as before from picked) p
-      where before < room
-    ), claimed as (
+    select count(*) as seen, coalesce(sum(p.bytes), 0) as bytes,
+      coalesce(array_agg(p.place) filter (where not p.is_keyed), '{}') as places,
+      array_agg(p.id) filter (where p.is_keyed) as keyed,
+      max(array[round(date_part('epoch', p.due_at) * 1e6)::bigint, p.id]) filter (where p.is_keyed) as last_keyed
+    into picked
+    from (
+      select *, sum(bytes) over (rows unbounded preceding) - bytes as before from (
+        select m.ctid as place, m.id, m.due_at, m.bytes, m.order_key is not null as is_keyed from queue_messages m
+        where m.queue = queue_name and m.dead_at is null and m.priority = visiting
+          and (m.due_at, m.id) >= (from_due, from_id) and m.due_at <= claimed_at
+          and (m.lease_until is null or m.lease_until <= claimed_at)
+        order by m.due_at, m.id limit wanted
+        for update skip locked) locked) p
+    where p.before < room;
+
+    if picked.keyed is not null then
+      if not is_locked then
+        perform queue_allowance(queue_name);
+        is_locked := true;
+      end if;
+      admitted := '{}';
+      foreach message_id in array picked.keyed loop
+        place := queue_admit(queue_name, message_id, admitted);
+        continue when place is null;
+        admitted := admitted || message_id;
+        picked.places := picked.places || place;
+      end loop;
+    end if;
+
+    with claimed as (
       -- Only unindexed columns change, so Postgres can keep the new row version on the same page.
       update queue_messages m
       set lease_until = claimed_at + lease_ms * interval '1 millisecond',
         fence = m.fence % 2147483647 + 1,
         attempt = least(m.attempt, 2147483646) + 1
-      where m.queue = queue_name and m.ctid = any (array(select place from fitting))
-      returning m.id, m.fence, m.attempt, m.failed_attempt, m.due_at, m.enqueued_at, m.bytes, m.headers, m.payload
+      where m.queue = queue_name and m.ctid = any (picked.places)
+      returning m.id, m.fence, m.attempt, m.failed_attempt, m.due_at, m.enqueued_at, m.headers, m.payload
     )
-    select (select count(*) from picked) as seen, coalesce(sum(bytes), 0) as bytes, string_agg(concat(
+    select array_agg(id) filter (where limits.is_set) as ids, string_agg(concat(
       '["', id, '",', fence, ',', attempt, ',', failed_attempt, ',', round(date_part('epoch', due_at) * 1e6)::bigint, ',',
       floor(date_part('epoch', enqueued_at) * 1e3)::bigint, ',', coalesce(headers, '{}'), ',', payload, ']'
     ), ',') as messages
     into batch from claimed;
 
-    wanted := wanted - batch.seen;
-    room := room - batch.bytes;
-    if wanted > 0 and room > 0 then
+    started_ids := started_ids || batch.ids;
+    wanted := wanted - picked.seen;
+    room := room - picked.bytes;
+    is_drained := wanted > 0 and room > 0;
+    if is_drained then
       next_due := least(next_due, (
         select m.due_at from queue_messages m
         where m.queue = queue_name and m.dead_at is null and m.priority = visiting and m.due_at > claimed_at
+          and m.due_at < 'infinity'
         order by m.due_at limit 1));
     end if;
     visits := visits || concat(
-      '{"priority":', visiting, ',"drained":', (wanted > 0 and room > 0)::text,
+      '{"priority":', visiting, ',"drained":', is_drained::text,
+      ',"last":[' || picked.last_keyed[1] || ',"' || picked.last_keyed[2] || '"]',
       case when sweep then concat(',"head":[', (extract(epoch from from_due) * 1e6)::bigint, ',"', from_id, '"]') end,
       ',"messages":[', batch.messages, ']}');
   end loop;
 
+  if cardinality(started_ids) > 0 then
+    perform queue_charge(queue_name, started_ids);
+  end if;
   return concat(
     '{"now":', (extract(epoch from claimed_at) * 1e6)::bigint,
+    ',"isLimited":', limits.is_set::text,
     ',"tookMs":', extract(epoch from clock_timestamp() - started) * 1e3,
     ',"nextDueMs":', coalesce((extract(epoch from next_due - claimed_at) * 1e3)::text, 'null'),
     ',"visits":[', array_to_string(visits, ','), ']}');

@@ -87,6 +87,11 @@ export class Database {
     return JSON.parse((await this.value(text, params, options)) ?? "null");
   }
 
+  /** The first column of each row, parsed. It is planned each time, as suits a query that only looks. */
+  async jsonRows<Result>(text: string, params?: Param[]): Promise<Result[]> {
+    return (await this.rows(text, params, { planEachTime: true })).map(([json]) => JSON.parse(String(json)));
+  }
+
   /** Runs at READ COMMITTED whatever the server's default, and without notices. What `run` throws is rethrown. */
   async transaction<Result>(run: (tx: Database) => Promise<Result>): Promise<Result> {
     let failure: { error: unknown } | undefined;
@@ -143,6 +148,14 @@ export class Database {
   get #connector(): Connector {
     const { listenClient } = this.#settings;
     return listenClient ? connectorOf(listenClient) : this.#driver;
+  }
+
+  /** `listen`, for each channel and its callback. */
+  listenAll(wakes: Record<string, () => void>): () => Promise<void> {
+    const endings = Object.entries(wakes).map(([channel, wake]) => this.listen(channel, wake));
+    return async () => {
+      await Promise.all(endings.map((end) => end()));
+    };
   }
 
   #explain(thrown: unknown): Error {

@@ -38,6 +38,7 @@ export class Fetcher<C extends Claim> {
   #demand = 0;
   #active = 0;
   #claimAt = 0;
+  #isLimited = false;
   #stopped = false;
   #failure: { error: unknown } | undefined;
 
@@ -141,7 +142,7 @@ export class Fetcher<C extends Claim> {
   }
 
   #wanted(now: number): number {
-    const prefetch = this.#pace.prefetch(Math.max(1, this.#active + this.#demand), now);
+    const prefetch = this.#isLimited ? 0 : this.#pace.prefetch(Math.max(1, this.#active + this.#demand), now);
     // A claim of large messages comes back short, and so keeps the buffer short.
     this.#refillAt = Math.min(prefetch, this.#lastClaimed) >> 1;
     if (this.#buffer.length > this.#refillAt) return 0;
@@ -152,8 +153,9 @@ export class Fetcher<C extends Claim> {
     // A wake-up during the claim sets this back to 0, and so is not lost.
     this.#claimAt = Infinity;
     const leases = await this.#keeper.acquire(async () => {
-      const { claims, nextInMs } = await this.#store.claim(limit, this.#settings.leaseMs);
+      const { claims, nextInMs, isLimited = false } = await this.#store.claim(limit, this.#settings.leaseMs);
       this.#claimAt = Math.min(this.#claimAt, performance.now() + Math.min(nextInMs, this.#settings.pollIntervalMs));
+      this.#isLimited = isLimited;
       return claims;
     });
     this.#lastClaimed = leases.length;

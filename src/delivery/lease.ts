@@ -90,6 +90,11 @@ export class Lease<C extends Claim> {
     return this.#amend({ action: "retry", attempt: this.claim.attempt, ms, error });
   }
 
+  /** Makes the work due later, with no attempt spent. */
+  snooze(ms: number): Promise<boolean> {
+    return this.#amend({ action: "retry", attempt: this.claim.attempt - 1, ms });
+  }
+
   bury(error: string | undefined, attempt: number = this.claim.attempt): Promise<boolean> {
     return this.#amend({ action: "bury", attempt, error });
   }

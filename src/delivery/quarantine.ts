@@ -37,10 +37,10 @@ export class Quarantine<C extends Claim> {
     const clear: Lease<C>[] = [];
     const writes: Promise<boolean>[] = [];
     for (const lease of leases) {
-      const { attempt, lapses } = lease.claim;
-      if (lapses === 0 || (lapses === 1 && attempt < this.#maxAttempts)) {
+      const { attempt, lapses, maxAttempts = this.#maxAttempts } = lease.claim;
+      if (lapses === 0 || (lapses === 1 && attempt < maxAttempts)) {
         clear.push(lease);
-      } else if (lapses - LAST_TRIAL_SURCHARGE > 1 && attempt - LAST_TRIAL_SURCHARGE > this.#maxAttempts) {
+      } else if (lapses - LAST_TRIAL_SURCHARGE > 1 && attempt - LAST_TRIAL_SURCHARGE > maxAttempts) {
         writes.push(lease.bury(CRASHED, attempt - LAST_TRIAL_SURCHARGE - 1));
       } else {
         this.#waiting.push(lease);
@@ -65,8 +65,8 @@ export class Quarantine<C extends Claim> {
       const ended = new Promise<void>((resolve) => {
         suspect.onEnd = resolve;
       });
-      const { attempt } = suspect.claim;
-      const spent = attempt < this.#maxAttempts ? attempt : Math.min(MAX_INT, attempt + LAST_TRIAL_SURCHARGE);
+      const { attempt, maxAttempts = this.#maxAttempts } = suspect.claim;
+      const spent = attempt < maxAttempts ? attempt : Math.min(MAX_INT, attempt + LAST_TRIAL_SURCHARGE);
       const charged = await suspect.hold(this.#leaseMs, spent).catch(() => false);
       // It stays in line until now, so that `releaseAll` reaches it.
       if (this.#waiting.shift() && charged) {

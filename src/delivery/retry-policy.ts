@@ -16,7 +16,9 @@ export function fail<C extends Claim>(
   delayMs?: number,
 ): Promise<boolean> {
   const { attempt } = lease.claim;
-  return attempt >= maxAttempts ? lease.bury(reason) : lease.retry(delayMs ?? backoffMs(attempt, backoff), reason);
+  return attempt >= (lease.claim.maxAttempts ?? maxAttempts)
+    ? lease.bury(reason)
+    : lease.retry(delayMs ?? backoffMs(attempt, backoff), reason);
 }
 
 /** The text to store for an error that the caller may have left out. */

@@ -7,6 +7,8 @@ export interface Claim {
   readonly attempt: number;
   /** How many attempts just before this one ended with a lapsed lease, having reported nothing. */
   readonly lapses: number;
+  /** Its own limit, in place of its consumer's. */
+  readonly maxAttempts?: number;
 }
 
 /** A change to a claim, short of acknowledging it. Applying it twice must do no harm. */
@@ -30,10 +32,17 @@ export interface LeaseStore<C extends Claim> {
   amend(amendments: Amendment<C>[]): Promise<Verdict[]>;
 }
 
+export interface Claimed<C extends Claim> {
+  claims: C[];
+  nextInMs: number;
+  /** Whether a claim spends from a shared limit, so that nothing may be fetched ahead. */
+  isLimited?: boolean;
+}
+
 /** One consumer's view of a source of work. */
 export interface Store<C extends Claim> extends LeaseStore<C> {
   /** Leases up to `limit` pieces of work. `nextInMs` is when another claim is known to be worth making. */
-  claim(limit: number, leaseMs: number): Promise<{ claims: C[]; nextInMs: number }>;
+  claim(limit: number, leaseMs: number): Promise<Claimed<C>>;
   /** Calls `wake` when there may be new work, and `verify` when held work may have been taken away. Returns the way to end it. */
   watch(wake: () => void, verify: () => void): () => Promise<void>;
 }

@@ -3,7 +3,8 @@ import type { Logger } from "../common/logger.js";
 import { checkOptions, is } from "../common/options.js";
 import { endsWithin, onAbort, withTimeout } from "../common/timers.js";
 import { pump } from "../stream/pump.js";
-import type { Consumer, Delivery } from "./consumer.js";
+import type { Reader } from "../stream/reader.js";
+import type { Delivery } from "./consumer.js";
 import type { Claim } from "./store.js";
 
 const DEFAULT_GRACE_MS = 30_000;
@@ -22,6 +23,11 @@ export interface Worker extends AsyncDisposable {
   stop(options?: StopOptions): Promise<void>;
 }
 
+export interface WorkSource<T> extends Reader<T, Delivery<T>> {
+  /** Stops, and tells the running handlers to stop too. */
+  abort(): void;
+}
+
 export interface WorkerSettings<T> {
   where: string;
   logger: Logger;
@@ -33,7 +39,7 @@ export interface WorkerSettings<T> {
 }
 
 /** Runs `handle` on all that the consumer delivers. A failure is retried, and the worker goes on. */
-export function startWorker<C extends Claim, T>(consumer: Consumer<C, T>, settings: WorkerSettings<T>): Worker {
+export function startWorker<T>(consumer: WorkSource<T>, settings: WorkerSettings<T>): Worker {
   const { where, logger, concurrency = 1 } = settings;
   const log = (error: unknown): void => logger.error(`${where}: the worker stopped. ${describeError(error)}`);
   // Deferred, so that a worker that is stopped at once claims nothing.
@@ -75,11 +81,7 @@ export function combineWorkers(workers: Worker[], signal?: AbortSignal): Worker 
   return { stop, [Symbol.asyncDispose]: () => stop() };
 }
 
-async function attend<C extends Claim, T>(
-  consumer: Consumer<C, T>,
-  delivery: Delivery<T>,
-  settings: WorkerSettings<T>,
-): Promise<void> {
+async function attend<T>(consumer: WorkSource<T>, delivery: Delivery<T>, settings: WorkerSettings<T>): Promise<void> {
   try {
     const running = settings.handle(delivery.value);
     await (settings.timeoutMs === undefined ? running : withTimeout(running, settings.timeoutMs, delivery.lease));
@@ -87,13 +89,18 @@ async function attend<C extends Claim, T>(
     delivery.settle(consumer.wasAborted() ? "unused" : "finished");
   } catch (error) {
     delivery.settle("failed", error);
-    if (!consumer.wasAborted()) report(error, delivery, settings);
+    if (!consumer.wasAborted()) report(error, delivery.lease.claim, delivery.value, settings);
   }
 }
 
-async function report<T>(error: unknown, { lease, value }: Delivery<T>, settings: WorkerSettings<T>): Promise<void> {
+/** Tells `onError`, or else the log, of a failed attempt. */
+export async function report<T>(
+  error: unknown,
+  { id, attempt }: Pick<Claim, "id" | "attempt">,
+  value: T,
+  settings: Omit<WorkerSettings<T>, "handle">,
+): Promise<void> {
   const { where, logger, onError } = settings;
-  const { id, attempt } = lease.claim;
   try {
     if (onError) await onError(error, value);
     else logger.warn(`${where}: attempt ${attempt} at ${id} failed. ${describeError(error)}`);

@@ -47,4 +47,5 @@ export { acquireQueueLock, formatTableName, validateQueueName } from "./function
 export { installPgmq } from "./install.js";
 export { disableNotify, enableNotify } from "./notify.js";
 export { PgmqQueue, type PgmqQueueOptions } from "./queue/pgmq-queue.js";
+export { publishTopic } from "./queue/topics.js";
 export { type ConditionalOptions, type PollOptions, ReadMode, type ReadOptions } from "./read-mode.js";

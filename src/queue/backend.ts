@@ -1,6 +1,7 @@
 import type { Rules } from "../common/options.js";
 import type { Database } from "../db/database.js";
 import type { Claim, Store } from "../delivery/store.js";
+import type { MessageRow, MessageState, ReplayOptions } from "./inspection.js";
 import type { MessageHeaders } from "./message.js";
 import type { Outgoing } from "./outgoing.js";
 
@@ -26,6 +27,20 @@ export interface MessageClaim extends Claim {
   readonly headers: MessageHeaders;
   /** In epoch milliseconds. */
   readonly enqueuedAt: number;
+  readonly routingKey?: string;
+  /** On the monotonic clock. */
+  readonly expiresAt?: number;
+}
+
+export interface ArchiveSettings {
+  archive: boolean;
+  archiveRetentionMs: number | undefined;
+}
+
+export interface Inspector {
+  get(id: string): Promise<MessageRow[]>;
+  peek(count: number): Promise<MessageRow[]>;
+  list(state: MessageState | undefined, after: string, limit: number): Promise<MessageRow[]>;
 }
 
 /** All that differs between one kind of queue and another. */
@@ -36,11 +51,16 @@ export interface QueueBackend<PublishExtras, ConsumeExtras> {
   readonly jsonb: boolean;
   readonly publishRules: Rules<PublishExtras>;
   readonly consumeRules: Rules<ConsumeExtras>;
+  readonly inspector: Inspector;
   /** One statement. Returns the ids in input order. */
   insert(db: Database, messages: Outgoing[]): Promise<string[]>;
+  /** Publishes messages whose options have a key; `undefined` if they have none. */
+  insertKeyed?(db: Database, messages: Outgoing[], options: object): Promise<string[]> | undefined;
   /** A store for one consumer, and the lease length that its options ask for, if any. */
-  open(options: ConsumeExtras): Store<MessageClaim> & { readonly vtSeconds?: number };
+  open(options: ConsumeExtras & ArchiveSettings): Store<MessageClaim> & { readonly vtSeconds?: number };
   metrics(): Promise<Omit<QueueMetrics, "total">>;
-  requeueDead(): Promise<number>;
+  cancel(id: string): Promise<boolean>;
+  requeueDead(ids: readonly string[] | undefined): Promise<number>;
+  replay(options: ReplayOptions): Promise<number>;
   purge(): Promise<number>;
 }

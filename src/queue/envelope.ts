@@ -8,6 +8,8 @@ import type { AckOptions, Envelope, MessageHeaders, NackOptions } from "./messag
 /** The envelope of a leased message. Its methods are bound, so a handler can destructure it. */
 export class LeasedEnvelope<T> implements Envelope<T> {
   readonly id: string;
+  readonly queue: string;
+  readonly routingKey: string | undefined;
   readonly value: T;
   readonly headers: MessageHeaders;
   readonly attempt: number;
@@ -15,8 +17,10 @@ export class LeasedEnvelope<T> implements Envelope<T> {
   readonly #lease: Lease<MessageClaim>;
   readonly #policy: RetryPolicy;
 
-  constructor(lease: Lease<MessageClaim>, value: T, policy: RetryPolicy) {
+  constructor(queue: string, lease: Lease<MessageClaim>, value: T, policy: RetryPolicy) {
     this.id = lease.claim.id;
+    this.queue = queue;
+    this.routingKey = lease.claim.routingKey;
     this.value = value;
     this.headers = lease.claim.headers;
     this.attempt = lease.claim.attempt;
@@ -39,6 +43,12 @@ export class LeasedEnvelope<T> implements Envelope<T> {
     whenValid(
       () => checkNackOptions(options),
       () => fail(this.#lease, this.#policy, reasonOf(options.error), options.delayMs),
+    );
+
+  readonly snooze = (ms: number): Promise<boolean> =>
+    whenValid(
+      () => check("snooze", "ms", ms, is.ms),
+      () => this.#lease.snooze(ms),
     );
 
   readonly reject = (error?: unknown): Promise<boolean> => this.#lease.bury(reasonOf(error));

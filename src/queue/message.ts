@@ -6,12 +6,16 @@ export type MessageHeaders = Record<string, unknown>;
 /** One delivery of a published value. */
 export interface Message<T> {
   readonly id: string;
+  /** The name of its queue. */
+  readonly queue: string;
+  /** Set if it was published to a topic. */
+  readonly routingKey: string | undefined;
   readonly value: T;
   readonly headers: MessageHeaders;
   /** Which try this is, from 1. */
   readonly attempt: number;
   readonly enqueuedAt: Date;
-  /** Aborts when the lease is lost, the handler times out or the consumer is stopped. */
+  /** Aborts when the lease is lost, the message is cancelled, the handler times out or the consumer is stopped. */
   readonly signal: AbortSignal;
 }
 
@@ -35,6 +39,8 @@ export interface Envelope<T> extends Message<T> {
   ack(options?: AckOptions): Promise<boolean>;
   /** Spends this attempt. The message is retried, or dead if that was its last. */
   nack(options?: NackOptions): Promise<boolean>;
+  /** Delivers it again in `ms`, with no attempt spent. */
+  snooze(ms: number): Promise<boolean>;
   /** Makes the message dead at once. */
   reject(error?: unknown): Promise<boolean>;
   /** Keeps the lease for at least `ms` from now. */

@@ -1,9 +1,10 @@
 import { type Backoff, backoffRule } from "../common/backoff.js";
 import type { Logger } from "../common/logger.js";
-import { between, either, integer, is, MAX_INT, type Rules, withMethods } from "../common/options.js";
+import { between, either, integer, is, MAX_INT, oneOf, type Rules, withMethods } from "../common/options.js";
 import { type StandardSchema, schemaRule } from "../common/standard-schema.js";
 import type { DrizzleDb } from "../db/types.js";
 import type { Message, MessageHeaders } from "./message.js";
+import { type Middleware, middlewareRule } from "./middleware.js";
 
 /** Turns values into text and back, for what JSON cannot hold. superjson is one. */
 export interface Codec {
@@ -27,6 +28,12 @@ export interface QueueOptions<T, Input = T> {
   notify?: boolean;
   /** How often an idle consumer looks for messages that no wake-up announced. Default 1,000 ms. */
   pollIntervalMs?: number;
+  /** Whether an acknowledged message is deleted, or kept in the queue's archive. Default `"delete"`. */
+  ackMode?: "delete" | "archive";
+  /** How long archived messages are kept. Default 7 days; on pgmq, for ever. */
+  archiveRetentionMs?: number;
+  /** Code around publishing, and around the handlers of `work`. */
+  middleware?: readonly Middleware<NoInfer<T>, NoInfer<Input>>[];
   /** Receives warnings and background errors. Default: the console. */
   logger?: Logger;
 }
@@ -39,6 +46,9 @@ export const queueRules: Rules<QueueOptions<unknown>> = {
   maxPayloadBytes: integer(1, 64 * 1024 * 1024),
   notify: is.boolean,
   pollIntervalMs: is.positiveMs,
+  ackMode: oneOf("delete", "archive"),
+  archiveRetentionMs: is.positiveMs,
+  middleware: middlewareRule,
   logger: is.logger,
 };
 
@@ -47,6 +57,10 @@ export interface PublishOptions {
   /** When it becomes due: in this many seconds, or at this time. Default: now. */
   delay?: number | Date;
   headers?: MessageHeaders;
+  /** This message's own limit, in place of the queue's. */
+  maxAttempts?: number;
+  /** If no attempt has started this long after publishing, or a retry comes later than that, it is dead instead. */
+  expiresInMs?: number;
   /** Publishes inside this transaction, so that it commits or rolls back with your writes. */
   tx?: DrizzleDb;
 }
@@ -54,21 +68,31 @@ export interface PublishOptions {
 export const publishRules: Rules<PublishOptions> = {
   delay: either(is.seconds, is.date),
   headers: is.object,
+  maxAttempts: is.count,
+  expiresInMs: is.positiveMs,
   tx: is.db,
 };
 
-/** The options of `subscribe` and `subscribeAck`. */
-export interface SubscribeOptions {
+/** The options of whatever holds leases. */
+export interface LeaseOptions {
   /** The length of a lease, and so how soon a dead process's messages come back. Default 30 seconds. */
   vtSeconds?: number;
   /** Ends the consumer cleanly. */
   signal?: AbortSignal;
 }
 
-export const subscribeRules: Rules<SubscribeOptions> = {
+export const subscribeRules: Rules<LeaseOptions> = {
   vtSeconds: between(0.1, MAX_INT, "seconds"),
   signal: is.signal,
 };
+
+/** The options of `subscribe` and `subscribeAck`. */
+export interface SubscribeOptions extends LeaseOptions {
+  /** In place of the queue's. */
+  ackMode?: "delete" | "archive";
+}
+
+export const consumeRules: Rules<SubscribeOptions> = { ...subscribeRules, ackMode: queueRules.ackMode };
 
 /** The options of `work`. */
 export interface WorkOptions<T> extends SubscribeOptions {
@@ -81,8 +105,18 @@ export interface WorkOptions<T> extends SubscribeOptions {
 }
 
 export const workRules: Rules<WorkOptions<unknown>> = {
-  ...subscribeRules,
+  ...consumeRules,
   concurrency: is.count,
   timeoutMs: is.positiveMs,
   onError: is.function,
 };
+
+/** The options of `workBatch`. `concurrency` and `timeoutMs` are for whole batches. */
+export interface BatchWorkOptions<T> extends WorkOptions<T> {
+  /** The most messages in a batch. Default 100. */
+  size?: number;
+  /** How long the first message waits for others. Default 100 ms. */
+  maxWaitMs?: number;
+}
+
+export const batchWorkRules: Rules<BatchWorkOptions<unknown>> = { ...workRules, size: is.count, maxWaitMs: is.ms };

@@ -4,13 +4,15 @@ import { validate } from "../common/standard-schema.js";
 import type { MessageHeaders } from "./message.js";
 import type { Codec, QueueOptions } from "./options.js";
 
+type Settings<T> = Pick<QueueOptions<T, unknown>, "codec" | "validate" | "maxPayloadBytes">;
+
 /** How one queue's values become stored JSON, and back. */
 export class Payloads<T> {
   readonly #where: string;
-  readonly #options: QueueOptions<T, unknown>;
+  readonly #options: Settings<T>;
   readonly #jsonb: boolean;
 
-  constructor(where: string, options: QueueOptions<T, unknown>, jsonb: boolean) {
+  constructor(where: string, options: Settings<T>, jsonb: boolean) {
     this.#where = where;
     this.#options = options;
     this.#jsonb = jsonb;
@@ -35,11 +37,27 @@ export class Payloads<T> {
   }
 
   decode(stored: unknown): T | Promise<T> {
-    const { codec, validate: schema } = this.#options;
-    // What another client wrote in the codec's format is the JSON itself, not a string that holds it.
-    const text = (): string => (typeof stored === "string" ? stored : JSON.stringify(stored));
-    const value = codec ? runCodec(this.#where, "parse", () => codec.parse(text())) : stored;
+    const { validate: schema } = this.#options;
+    const value = this.#parse(stored);
     return schema ? validate(this.#where, schema, value) : (value as T);
+  }
+
+  /** For looking at: not validated, and as it is stored if even the codec fails. */
+  show(stored: unknown): unknown {
+    try {
+      return this.#parse(stored);
+    } catch {
+      return stored;
+    }
+  }
+
+  #parse(stored: unknown): unknown {
+    const { codec } = this.#options;
+    if (!codec) return stored;
+    // What another client wrote in the codec's format is the JSON itself, not a string that holds it.
+    return runCodec(this.#where, "parse", () =>
+      codec.parse(typeof stored === "string" ? stored : JSON.stringify(stored)),
+    );
   }
 
   get #maxBytes(): number {

@@ -1,28 +1,35 @@
-import { hasCode } from "../common/errors.js";
 import { check, checkOptions, is, type Rules } from "../common/options.js";
-import { isTransient } from "../db/errors.js";
-import { Consumer, type ConsumerSettings } from "../delivery/consumer.js";
-import type { Lease } from "../delivery/lease.js";
-import type { RetryPolicy } from "../delivery/retry-policy.js";
-import { startWorker, type Worker } from "../delivery/worker.js";
+import type { Worker } from "../delivery/worker.js";
 import type { Acknowledgeable, Sinkable, Streamable } from "../stream/capabilities.js";
-import { Stream } from "../stream/stream.js";
-import type { MessageClaim, QueueBackend, QueueMetrics } from "./backend.js";
-import { LeasedEnvelope } from "./envelope.js";
-import type { Envelope } from "./message.js";
+import type { Stream } from "../stream/stream.js";
+import type { QueueBackend, QueueMetrics } from "./backend.js";
+import { Consumers } from "./consumers.js";
 import {
+  idRule,
+  type ListOptions,
+  limitRule,
+  listRules,
+  type MessageRow,
+  type ReplayOptions,
+  replayRules,
+  type StoredMessage,
+} from "./inspection.js";
+import type { Envelope } from "./message.js";
+import { aroundHandler, aroundPublish, type Middleware, type PublishRequest } from "./middleware.js";
+import {
+  type BatchWorkOptions,
+  batchWorkRules,
+  consumeRules,
   type PublishOptions,
   publishRules,
   type QueueOptions,
   type SubscribeOptions,
-  subscribeRules,
   type WorkOptions,
   workRules,
 } from "./options.js";
 import { Payloads } from "./payloads.js";
 import { Publisher } from "./publisher.js";
-
-type Role<V> = Pick<ConsumerSettings<MessageClaim, V>, "present" | "isFatal" | "manual" | "signal">;
+import { splitTerms } from "./terms.js";
 
 const NO_OPTIONS = Object.freeze({});
 
@@ -35,8 +42,8 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
   readonly #backend: QueueBackend<PublishExtras, ConsumeExtras>;
   readonly #payloads: Payloads<T>;
   readonly #publisher: Publisher;
-  readonly #policy: RetryPolicy;
-  readonly #pollIntervalMs: number;
+  readonly #consumers: Consumers<T, ConsumeExtras>;
+  readonly #middleware: readonly Middleware<T, Input>[];
   readonly #publishRules: Rules<object>;
 
   protected constructor(
@@ -49,43 +56,49 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
     this.#backend = backend;
     this.#payloads = new Payloads(this.#where, options, backend.jsonb);
     this.#publisher = new Publisher(this.#where, backend, this.#payloads);
-    this.#policy = { maxAttempts: options.maxAttempts ?? backend.defaultMaxAttempts, backoff: options.backoff };
-    this.#pollIntervalMs = options.pollIntervalMs ?? 1000;
+    this.#consumers = new Consumers(name, this.#where, backend, this.#payloads, options);
+    this.#middleware = options.middleware ?? [];
     this.#publishRules = { ...publishRules, ...backend.publishRules };
   }
 
   /** Stores a message, and resolves to its id after the commit. Concurrent calls share one statement. */
   async publish(value: Input, options?: PublishOptions & PublishExtras): Promise<string> {
     if (options !== undefined) checkOptions<object>(this.#where, options, this.#publishRules);
-    return this.#publisher.one(value, options ?? NO_OPTIONS);
+    if (this.#middleware.length === 0) return this.#publisher.one(value, options ?? NO_OPTIONS);
+    return (await this.#publishThrough([value], options ?? NO_OPTIONS))[0] as string;
   }
 
   /** Stores all of the messages or none, and resolves to their ids in input order. */
   async publishBatch(values: readonly Input[], options?: PublishOptions & PublishExtras): Promise<string[]> {
     check(this.#where, "values", values, is.array);
     if (options !== undefined) checkOptions<object>(this.#where, options, this.#publishRules);
-    return this.#publisher.many(values, options ?? NO_OPTIONS);
+    if (this.#middleware.length === 0) return this.#publisher.many(values, options ?? NO_OPTIONS);
+    return this.#publishThrough(values, options ?? NO_OPTIONS);
   }
 
   /** The queue's values. Each is acknowledged when the consumer has finished with it. */
   subscribe(options?: SubscribeOptions & ConsumeExtras): Stream<T> {
-    return this.#stream(options, false, (lease) => this.#payloads.decode(lease.claim.payload));
+    return this.#consumers.values(this.#check(options, consumeRules));
   }
 
   /** The queue's messages, for you to settle. One left unsettled comes back when its lease runs out. */
   subscribeAck(options?: SubscribeOptions & ConsumeExtras): Stream<Envelope<T>> {
-    return this.#stream(options, true, (lease) => this.#envelop(lease));
+    return this.#consumers.envelopes(this.#check(options, consumeRules));
   }
 
   /** Runs `handler` in the background. A message is acknowledged when it returns, and retried when it throws. */
   work(handler: (message: Envelope<T>) => unknown, options?: WorkOptions<T> & ConsumeExtras): Worker {
     check(this.#where, "handler", handler, is.function);
-    const checked = this.#check(options, workRules);
-    const consumer = this.#consumer(checked, {
-      present: (lease) => this.#envelop(lease),
-      isFatal: (error) => hasCode(error, "DATABASE_CLOSED"),
-    });
-    return startWorker(consumer, { ...checked, where: this.#where, logger: this.#backend.db.logger, handle: handler });
+    return this.#consumers.worker(aroundHandler(this.#middleware, handler), this.#check(options, workRules));
+  }
+
+  /**
+   * As `work`, for groups of messages. To fail only some, settle them yourself, or return an outcome for each, in order:
+   * an `Error`, or a rejection from `Promise.allSettled`, retries that message.
+   */
+  workBatch(handler: (messages: Envelope<T>[]) => unknown, options?: BatchWorkOptions<T> & ConsumeExtras): Worker {
+    check(this.#where, "handler", handler, is.function);
+    return this.#consumers.batchWorker(handler, this.#check(options, batchWorkRules));
   }
 
   /** Counts the messages in each state. */
@@ -94,9 +107,40 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
     return { ...counts, total: counts.pending + counts.processing + counts.completed + counts.dead };
   }
 
-  /** Makes every dead message due now, with a fresh set of attempts. Resolves to their number. */
-  requeueDead(): Promise<number> {
-    return this.#backend.requeueDead();
+  /** The message with this id, or `null` if it is gone. */
+  async get(id: string): Promise<StoredMessage<Input> | null> {
+    check(this.#where, "id", id, idRule);
+    return this.#stored(await this.#backend.inspector.get(id))[0] ?? null;
+  }
+
+  /** The next `count` (default 1) due messages, in the order in which they would be claimed. */
+  async peek(count = 1): Promise<StoredMessage<Input>[]> {
+    check(this.#where, "count", count, limitRule);
+    return this.#stored(await this.#backend.inspector.peek(count));
+  }
+
+  /** A page of messages, in order of id. */
+  async list(options: ListOptions = {}): Promise<StoredMessage<Input>[]> {
+    checkOptions(this.#where, options, listRules);
+    return this.#stored(await this.#backend.inspector.list(options.state, options.after ?? "0", options.limit ?? 100));
+  }
+
+  /** Deletes a message, and aborts its handler's signal wherever it is running. Resolves `false` if it was gone. */
+  async cancel(id: string): Promise<boolean> {
+    check(this.#where, "id", id, idRule);
+    return this.#backend.cancel(id);
+  }
+
+  /** Makes dead messages due now, with a fresh set of attempts: those in `ids`, or all. Resolves to their number. */
+  async requeueDead(options: { ids?: readonly string[] } = {}): Promise<number> {
+    checkOptions(this.#where, options, { ids: replayRules.ids });
+    return this.#backend.requeueDead(options.ids);
+  }
+
+  /** Publishes copies of archived messages, in their first order. Resolves to their number. */
+  async replay(options: ReplayOptions = {}): Promise<number> {
+    checkOptions(this.#where, options, replayRules);
+    return this.#backend.replay(options);
   }
 
   /** Deletes every pending, processing and dead message, and resets `completed`. Resolves to their number. */
@@ -104,32 +148,24 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
     return this.#backend.purge();
   }
 
-  #stream<V>(
-    options: (SubscribeOptions & ConsumeExtras) | undefined,
-    manual: boolean,
-    present: Role<V>["present"],
-  ): Stream<V> {
-    const checked = this.#check(options, subscribeRules);
-    const role = { present, manual, signal: checked.signal, isFatal: (error: unknown) => !isTransient(error) };
-    return Stream.fromReader(() => this.#consumer(checked, role));
+  #publishThrough(values: readonly Input[], options: PublishOptions): Promise<string[]> {
+    const publish = async (request: PublishRequest<Input>): Promise<string[]> => {
+      checkOptions<object>(this.#where, request.options, this.#publishRules);
+      if (request.values.length !== 1) return this.#publisher.many(request.values, request.options);
+      return [await this.#publisher.one(request.values[0], request.options)];
+    };
+    return aroundPublish(this.#middleware, publish)({ queue: this.name, values, options });
   }
 
-  #consumer<V>(options: SubscribeOptions & ConsumeExtras, role: Role<V>): Consumer<MessageClaim, V> {
-    const store = this.#backend.open(options);
-    return new Consumer(store, {
-      ...role,
-      ...this.#policy,
-      where: this.#where,
-      logger: this.#backend.db.logger,
-      leaseMs: (options.vtSeconds ?? store.vtSeconds ?? 30) * 1000,
-      pollIntervalMs: this.#pollIntervalMs,
-    });
-  }
-
-  #envelop(lease: Lease<MessageClaim>): Envelope<T> | Promise<Envelope<T>> {
-    const value = this.#payloads.decode(lease.claim.payload);
-    if (value instanceof Promise) return value.then((decoded) => new LeasedEnvelope(lease, decoded, this.#policy));
-    return new LeasedEnvelope(lease, value, this.#policy);
+  #stored(rows: MessageRow[]): StoredMessage<Input>[] {
+    return rows.map(({ payload, headers, enqueuedAt, dueAt, lastError, ...row }) => ({
+      ...row,
+      value: this.#payloads.show(payload) as Input,
+      headers: splitTerms(headers ?? {}).headers,
+      enqueuedAt: new Date(enqueuedAt),
+      dueAt: dueAt === null ? undefined : new Date(dueAt),
+      lastError: lastError ?? undefined,
+    }));
   }
 
   #check<Options extends object>(options: Options | undefined, rules: Rules<object>): Options {

@@ -4,13 +4,13 @@ import type { Database } from "../db/database.js";
 import { isTransient } from "../db/errors.js";
 import { Consumer } from "../delivery/consumer.js";
 import type { Lease } from "../delivery/lease.js";
-import { type SubscribeOptions, subscribeRules } from "../queue/options.js";
+import { type LeaseOptions, subscribeRules } from "../queue/options.js";
 import { whereOf } from "./definition.js";
 import { type TickClaim, TickStore } from "./sql/tick-store.js";
 import type { ScheduleTick } from "./types.js";
 
 /** The options of `scheduler.stream`. */
-export interface TickStreamOptions extends SubscribeOptions {
+export interface TickStreamOptions extends LeaseOptions {
   /** How often a tick is tried before it has failed. Default 10. */
   maxAttempts?: number;
   /** The wait before each retry. Default: 1 s, doubling up to an hour. */

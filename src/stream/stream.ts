@@ -1,8 +1,9 @@
-import { check, checkOptions, integer, is, rule } from "../common/options.js";
+import { check, checkOptions, integer, is, listOf, rule } from "../common/options.js";
 import { iterate, readIterable } from "./iterables.js";
 import { batch } from "./operators/batch.js";
 import { Bridge } from "./operators/bridge.js";
 import { mapConcurrently } from "./operators/map-concurrently.js";
+import { merge } from "./operators/merge.js";
 import { filter, take } from "./operators/simple.js";
 import { pump } from "./pump.js";
 import { applyTo, type Reader } from "./reader.js";
@@ -40,6 +41,15 @@ export class Stream<T> implements AsyncIterable<T> {
   static from<T>(iterable: Iterable<T> | AsyncIterable<T>): Stream<T> {
     check("Stream.from", "iterable", iterable, iterableRule);
     return iterable instanceof Stream ? iterable : new Stream(() => readIterable(iterable));
+  }
+
+  /** One stream over several, such as the subscriptions of several queues. They take turns, so none starves. */
+  static merge<Streams extends Stream<unknown>[]>(
+    ...streams: Streams
+  ): Stream<Streams[number] extends infer S ? (S extends Stream<infer T> ? T : never) : never>;
+  static merge(...streams: Stream<unknown>[]): Stream<unknown> {
+    check("Stream.merge", "streams", streams, listOf(rule("a Stream", (stream) => stream instanceof Stream)));
+    return new Stream(() => merge(streams.map((stream) => stream.#open())));
   }
 
   /** Transforms each item. With `concurrency`, results come in the order in which they finish. */

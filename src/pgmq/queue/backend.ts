@@ -1,17 +1,26 @@
-import { oneOf, type Rules, rule } from "../../common/options.js";
+import { type Rule, type Rules, rule } from "../../common/options.js";
 import type { Database } from "../../db/database.js";
-import type { QueueBackend, QueueMetrics } from "../../queue/backend.js";
+import type { ArchiveSettings, QueueBackend, QueueMetrics } from "../../queue/backend.js";
+import { type ReplayOptions, replayFilter, replayParams } from "../../queue/inspection.js";
 import { INSERTED_IDS, OUTGOING_ROWS, type Outgoing, outgoingParams } from "../../queue/outgoing.js";
-import { queueTable } from "../names.js";
+import { archiveTable } from "../names.js";
 import { readModeRule } from "../read-mode.js";
+import { PgmqInspector } from "./inspector.js";
 import { type PgmqConsumeExtras, PgmqStore } from "./store.js";
-import { ERROR_HEADER, FAILED_ATTEMPT, ORIGIN_HEADER, type PgmqTables } from "./tables.js";
+import { deadTableOf, ERROR_HEADER, FAILED_ATTEMPT, ORIGIN_HEADER, type PgmqTables, revokedChannel } from "./tables.js";
 
 /** The publish options that `PgmqQueue` lacks. */
 export interface PgmqPublishExtras {
   /** pgmq has no priorities; `PgQueue` does. */
   priority?: never;
+  /** For order within a group, set the header `x-pgmq-group` and read with `ReadMode.groupedHead`. */
+  orderKey?: never;
+  idempotencyKey?: never;
+  debounce?: never;
+  throttle?: never;
 }
+
+export const onlyOnTables: Rule = rule("left out, because pgmq cannot do it; PgQueue can", () => false);
 
 /** Picks this queue's dead messages, given its name in parameter 1. The dead-letter queue may have other uses. */
 const IS_OURS = `headers ->> '${ORIGIN_HEADER}' = $1::text`;
@@ -22,13 +31,19 @@ export class PgmqBackend implements QueueBackend<PgmqPublishExtras, PgmqConsumeE
   readonly jsonb = true;
   readonly publishRules: Rules<PgmqPublishExtras> = {
     priority: rule("left out, because only PgQueue has priorities", () => false),
+    orderKey: onlyOnTables,
+    idempotencyKey: onlyOnTables,
+    debounce: onlyOnTables,
+    throttle: onlyOnTables,
   };
-  readonly consumeRules: Rules<PgmqConsumeExtras> = { readMode: readModeRule, ackMode: oneOf("delete", "archive") };
+  readonly consumeRules: Rules<PgmqConsumeExtras> = { readMode: readModeRule };
   readonly db: Database;
+  readonly inspector: PgmqInspector;
   readonly #queue: PgmqTables;
 
   constructor(queue: PgmqTables) {
     this.db = queue.db;
+    this.inspector = new PgmqInspector(queue);
     this.#queue = queue;
   }
 
@@ -45,13 +60,30 @@ export class PgmqBackend implements QueueBackend<PgmqPublishExtras, PgmqConsumeE
     return String(ids).split(",");
   }
 
-  open(options: PgmqConsumeExtras): PgmqStore {
+  async cancel(id: string): Promise<boolean> {
+    const statement = `delete from ${this.#queue.table} where msg_id = $1::text::bigint returning msg_id::text, pg_notify($2::text, '')::text as notified`;
+    return (await this.db.value(statement, [id, revokedChannel(this.#queue)], { planEachTime: true })) !== null;
+  }
+
+  replay(options: ReplayOptions): Promise<number> {
+    return this.db.json(
+      `with replayed as (
+        insert into ${this.#queue.table} (vt, message, headers)
+        select statement_timestamp(), message, headers from ${archiveTable(this.#queue.name)}
+        where ${replayFilter("msg_id")} order by msg_id returning 1)
+      select count(*)::text, case when $4::text is not null then pg_notify($4::text, '')::text end as notified from replayed`,
+      [...replayParams(options), this.#queue.channel],
+      { planEachTime: true },
+    );
+  }
+
+  open(options: PgmqConsumeExtras & ArchiveSettings): PgmqStore {
     return new PgmqStore(this.#queue, options);
   }
 
   async metrics(): Promise<Omit<QueueMetrics, "total">> {
     const { table, completions } = this.#queue;
-    const dead = await this.#deadTable();
+    const dead = await deadTableOf(this.#queue);
     return this.db.json(
       `select json_build_object(
         'pending', count(*) filter (where not leased),
@@ -67,23 +99,23 @@ export class PgmqBackend implements QueueBackend<PgmqPublishExtras, PgmqConsumeE
     );
   }
 
-  async requeueDead(): Promise<number> {
-    const dead = await this.#deadTable();
+  async requeueDead(ids: readonly string[] | undefined): Promise<number> {
+    const dead = await deadTableOf(this.#queue);
     if (!dead) return 0;
     return this.db.json(
-      `with dead as (delete from ${dead} where ${IS_OURS} returning msg_id, message, headers),
+      `with dead as (delete from ${dead} where ${IS_OURS} and ($3::text is null or msg_id = any ($3::text::bigint[])) returning msg_id, message, headers),
       requeued as (
         insert into ${this.#queue.table} (vt, message, headers)
         select statement_timestamp(), message, nullif(headers - '${ORIGIN_HEADER}' - '${ERROR_HEADER}', '{}')
         from dead order by msg_id)
       select count(*)::text, case when $2::text is not null then pg_notify($2::text, '')::text end as notified from dead`,
-      [this.#origin, this.#queue.channel],
+      [this.#origin, this.#queue.channel, ids ? `{${ids}}` : null],
     );
   }
 
   // `pgmq.purge_queue` truncates, which waits for every open transaction on the queue and holds up all others.
   async purge(): Promise<number> {
-    const dead = await this.#deadTable();
+    const dead = await deadTableOf(this.#queue);
     const deleting = (rows: string): string =>
       `with gone as (delete from ${rows} returning 1) select count(*)::text from gone`;
     return this.db.transaction(async (tx) => {
@@ -96,11 +128,5 @@ export class PgmqBackend implements QueueBackend<PgmqPublishExtras, PgmqConsumeE
 
   get #origin(): string {
     return this.#queue.name.toLowerCase();
-  }
-
-  /** The dead-letter queue's table, once there is one. */
-  async #deadTable(): Promise<string | undefined> {
-    const table = queueTable(this.#queue.deadName);
-    return (await this.db.value("select to_regclass($1::text)::text", [table])) ? table : undefined;
   }
 }

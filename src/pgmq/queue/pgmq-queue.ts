@@ -11,9 +11,10 @@ import {
   createUnloggedQueue,
   type PartitionOptions,
 } from "../functions/queues.js";
+import { bindTopic, unbindTopic } from "../functions/topics.js";
 import { checkQueueName } from "../names.js";
 import { disableNotify, enableNotify } from "../notify.js";
-import { PgmqBackend, type PgmqPublishExtras } from "./backend.js";
+import { onlyOnTables, PgmqBackend, type PgmqPublishExtras } from "./backend.js";
 import type { PgmqConsumeExtras } from "./store.js";
 import { deadQueueName, inspectQueue } from "./tables.js";
 
@@ -23,6 +24,9 @@ export interface PgmqQueueOptions<T, Input = T> extends QueueOptions<T, Input>, 
   unlogged?: boolean;
   /** Creates the queue partitioned. Needs pg_partman. */
   partitioned?: boolean | PartitionOptions;
+  /** pgmq has no limits across workers; `PgQueue` does. */
+  concurrencyLimit?: never;
+  rateLimit?: never;
 }
 
 /** A typed queue on pgmq, which any other pgmq client can share. It needs `installPgmq`, and no `migrate`. */
@@ -45,7 +49,14 @@ export class PgmqQueue<T, Input = T> extends Queue<T, Input, PgmqPublishExtras, 
   ): Promise<PgmqQueue<T, Input>> {
     const where = "PgmqQueue.create";
     checkQueueName(where, name);
-    const rules = { ...queueRules, ...databaseRules, unlogged: is.boolean, partitioned: either(is.boolean, is.object) };
+    const rules = {
+      ...queueRules,
+      ...databaseRules,
+      concurrencyLimit: onlyOnTables,
+      rateLimit: onlyOnTables,
+      unlogged: is.boolean,
+      partitioned: either(is.boolean, is.object),
+    };
     checkOptions(where, options, rules);
     Database.checkPooled(where, db, options.logger);
     const { unlogged, partitioned, logger } = options;
@@ -56,7 +67,17 @@ export class PgmqQueue<T, Input = T> extends Queue<T, Input, PgmqPublishExtras, 
     // Otherwise it is made when the first message dies.
     if (options.maxAttempts !== undefined) await createQueue(db, deadQueueName(name));
     const tables = await inspectQueue(pgmqDatabase(db, { queue: name, logger }), name, options.notify ?? true);
-    return new PgmqQueue(name, new PgmqBackend(tables), options);
+    return new PgmqQueue<T, Input>(name, new PgmqBackend(tables), options);
+  }
+
+  /** Binds the queue to a topic pattern of pgmq's. */
+  bind(pattern: string): Promise<void> {
+    return bindTopic(this.#db, pattern, this.name);
+  }
+
+  /** Removes a binding. Resolves `false` if there was none. */
+  unbind(pattern: string): Promise<boolean> {
+    return unbindTopic(this.#db, pattern, this.name);
   }
 
   /** Installs a trigger, so that what other pgmq clients send wakes consumers at once too. */

@@ -16,7 +16,7 @@ export function claimSql(queue: PgmqTables, read: string): string {
     with claimed as materialized (select * from ${read})
     select concat('["', msg_id, '","', ${fence(queue)}, '",', read_ct, ',', ${FAILED_ATTEMPT}, ',', ${epochMs("enqueued_at")}, ',',
       case when jsonb_typeof(headers) = 'object' then headers - '${FAILED_HEADER}' else '{}' end, ',',
-      coalesce(message, 'null'), ']')
+      coalesce(message, 'null'), ',', ${epochMs("statement_timestamp()")}, ']')
     from claimed
     union all
     select (extract(epoch from (select min(vt) from ${queue.table} where vt > now()) - now()) * 1000)::text
@@ -71,4 +71,15 @@ export function amendSql(queue: PgmqTables, anyBuried: boolean): string {
         then coalesce((select jsonb_object_agg(msg_id, fence) from amended) ->> msg_id::text, '') end), '{}')::text as fences,
       case when $3::text is not null then pg_notify($3::text, '')::text end as notified, $4::text as queue
     from ${queue.table} where ${isHeld}`;
+}
+
+/** Takes a retention in milliseconds and a limit. Returns how many archived messages it deleted. */
+export function pruneArchiveSql({ name }: PgmqTables): string {
+  return `
+    with pruned as (
+      delete from ${archiveTable(name)} where msg_id = any (array(
+        select msg_id from ${archiveTable(name)} where archived_at < ${nowPlusMs("-$1::text::float8")}
+        order by archived_at limit $2::text::integer for update skip locked))
+      returning 1)
+    select count(*)::text from pruned`;
 }

@@ -1,21 +1,21 @@
 import type { DrizzleDb } from "../../db/types.js";
 import { MAX_STATEMENT_SIZE } from "../../delivery/group-commit.js";
+import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Store, Verdict } from "../../delivery/store.js";
-import type { MessageClaim } from "../../queue/backend.js";
+import type { ArchiveSettings, MessageClaim } from "../../queue/backend.js";
 import type { MessageHeaders } from "../../queue/message.js";
+import { applyTerms } from "../../queue/terms.js";
 import { pgmqDatabase } from "../database.js";
 import { createQueue } from "../functions/queues.js";
 import { insertChannel } from "../names.js";
 import { type ReadMode, readCall } from "../read-mode.js";
-import { ackSql, amendSql, claimSql } from "./statements.js";
-import type { PgmqTables } from "./tables.js";
+import { ackSql, amendSql, claimSql, pruneArchiveSql } from "./statements.js";
+import { type PgmqTables, revokedChannel } from "./tables.js";
 
 /** The consumer options that only `PgmqQueue` has. */
 export interface PgmqConsumeExtras {
   /** Which of pgmq's reads to use. Its `vt` is the lease unless `vtSeconds` is given, and its `qty` caps each read. */
   readMode?: ReadMode;
-  /** Whether an acknowledged message is deleted, or moved to the queue's archive. Default `"delete"`. */
-  ackMode?: "delete" | "archive";
 }
 
 interface PgmqClaim extends MessageClaim {
@@ -30,6 +30,7 @@ type Row = [
   enqueuedAt: number,
   headers: MessageHeaders,
   payload: unknown,
+  now: number,
 ];
 
 // A plan cached while the queue was empty would scan the whole table once it is full.
@@ -41,19 +42,27 @@ export class PgmqStore implements Store<PgmqClaim> {
   readonly #queue: PgmqTables;
   readonly #mode: ReadMode | undefined;
   readonly #ackSql: string;
+  readonly #pruneIfDue: (() => Promise<void>) | undefined;
   #fitting = Infinity;
   #wake = (): void => {};
 
-  constructor(queue: PgmqTables, { readMode, ackMode }: PgmqConsumeExtras) {
+  constructor(queue: PgmqTables, { readMode, archive, archiveRetentionMs }: PgmqConsumeExtras & ArchiveSettings) {
     this.vtSeconds = readMode?.vt || undefined;
     this.#queue = queue;
     this.#mode = readMode;
-    this.#ackSql = ackSql(queue, ackMode === "archive");
+    this.#ackSql = ackSql(queue, archive);
+    // The archive may be other clients' too, so it is pruned only on request.
+    if (archiveRetentionMs !== undefined) {
+      this.#pruneIfDue = pruneInPassing(prunePauseMs(archiveRetentionMs), (limit) =>
+        queue.db.json(pruneArchiveSql(queue), [String(archiveRetentionMs), String(limit)], UNPREPARED),
+      );
+    }
   }
 
   async claim(limit: number, leaseMs: number): Promise<{ claims: PgmqClaim[]; nextInMs: number }> {
     const { db, name, completions } = this.#queue;
     await completions?.foldIfDue();
+    await this.#pruneIfDue?.();
     const { kind = "standard", qty: most = Infinity, conditional, pollIntervalMs = Infinity } = this.#mode ?? {};
     const qty = Math.min(limit, most, this.#fitting);
     // The waiting of a long poll happens in the consumer, where it holds no connection and can be stopped.
@@ -75,16 +84,21 @@ export class PgmqStore implements Store<PgmqClaim> {
         continue;
       }
       size += text.length;
-      const [id, fence, attempt, failedAttempt, enqueuedAt, headers, payload]: Row = JSON.parse(text);
-      claims.push({
-        id,
-        fence,
-        attempt,
-        lapses: Math.max(0, attempt - 1 - failedAttempt),
-        enqueuedAt,
-        headers,
-        payload,
-      });
+      const [id, fence, attempt, failedAttempt, enqueuedAt, headers, payload, now]: Row = JSON.parse(text);
+      claims.push(
+        applyTerms(
+          {
+            id,
+            fence,
+            attempt,
+            lapses: Math.max(0, attempt - 1 - failedAttempt),
+            enqueuedAt,
+            headers,
+            payload,
+          },
+          now,
+        ),
+      );
     }
     if (size > 0) this.#fitting = Math.ceil((MAX_STATEMENT_SIZE * claims.length) / size);
     // pgmq promises no order for what a read returns, except that round robin interleaves its groups.
@@ -134,12 +148,11 @@ export class PgmqStore implements Store<PgmqClaim> {
     });
   }
 
-  watch(wake: () => void): () => Promise<void> {
+  watch(wake: () => void, verify: () => void): () => Promise<void> {
     const { db, name, channel } = this.#queue;
     this.#wake = wake;
-    const endings = channel === null ? [] : [channel, insertChannel(name)].map((each) => db.listen(each, wake));
-    return async () => {
-      await Promise.all(endings.map((end) => end()));
-    };
+    return db.listenAll(
+      channel === null ? {} : { [channel]: wake, [insertChannel(name)]: wake, [revokedChannel(this.#queue)]: verify },
+    );
   }
 }

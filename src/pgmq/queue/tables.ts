@@ -71,6 +71,17 @@ export function deadQueueName(name: string): string {
   return name.length <= 43 ? `${name}_dlq` : `${name.slice(0, 34)}_${hashedName(name.toLowerCase()).slice(-8)}_dlq`;
 }
 
+/** The dead-letter queue's table, once there is one. */
+export async function deadTableOf({ db, deadName }: PgmqTables): Promise<string | undefined> {
+  const table = queueTable(deadName);
+  return (await db.value("select to_regclass($1::text)::text", [table])) ? table : undefined;
+}
+
+/** Where a cancellation tells consumers to check that they still hold their messages. */
+export function revokedChannel({ name }: PgmqTables): string {
+  return hashedName("pgmq", "revoked", queueTableName(name));
+}
+
 async function createCompletions(db: Database): Promise<void> {
   try {
     await ensure(db, {

@@ -1,30 +1,41 @@
-import { integer, MAX_INT, type Rules } from "../../common/options.js";
+import { MAX_INT, type Rules } from "../../common/options.js";
 import type { Database } from "../../db/database.js";
 import { hashedName } from "../../db/sql.js";
-import type { QueueBackend, QueueMetrics } from "../backend.js";
+import type { ArchiveSettings, QueueBackend, QueueMetrics } from "../backend.js";
 import { Completions } from "../completions.js";
+import { type ReplayOptions, replayFilter, replayParams } from "../inspection.js";
 import { INSERTED_IDS, OUTGOING_ROWS, type Outgoing, outgoingParams } from "../outgoing.js";
+import { TableInspector } from "./inspector.js";
+import {
+  DEFAULT_IDEMPOTENCY_MS,
+  enqueueOptions,
+  explainKeyConflict,
+  type PgPublishExtras,
+  pgPublishRules,
+} from "./keys.js";
 import { type TableQueue, TableStore } from "./store.js";
-
-/** The publish options that only `PgQueue` has. */
-export interface PgPublishExtras {
-  /** Higher goes first. Default 0. */
-  priority?: number;
-}
 
 /** A queue's rows in `queue_messages`. */
 export class TableBackend implements QueueBackend<PgPublishExtras, object>, TableQueue {
   readonly defaultMaxAttempts = 10;
   readonly jsonb = false;
-  readonly publishRules: Rules<PgPublishExtras> = { priority: integer(-MAX_INT) };
+  readonly publishRules: Rules<PgPublishExtras> = pgPublishRules;
   readonly consumeRules = {};
   readonly db: Database;
   readonly name: string;
   readonly channel: string | null;
   readonly completions: Completions;
+  readonly inspector: TableInspector;
   readonly #table: string;
+  readonly #keySettings: { notify: boolean; idempotencyMs: number };
 
-  constructor(db: Database, name: string, notify: boolean) {
+  constructor(
+    db: Database,
+    name: string,
+    { notify = true, idempotencyRetentionMs }: { notify?: boolean; idempotencyRetentionMs?: number },
+  ) {
+    this.inspector = new TableInspector(db, name);
+    this.#keySettings = { notify, idempotencyMs: idempotencyRetentionMs ?? DEFAULT_IDEMPOTENCY_MS };
     this.db = db;
     this.name = name;
     this.channel = notify ? hashedName(db.schema, "queue", name) : null;
@@ -46,8 +57,40 @@ export class TableBackend implements QueueBackend<PgPublishExtras, object>, Tabl
     return String(ids).split(",");
   }
 
-  open(): TableStore {
-    return new TableStore(this);
+  insertKeyed(db: Database, messages: Outgoing[], options: PgPublishExtras): Promise<string[]> | undefined {
+    if ((options.orderKey ?? options.idempotencyKey ?? options.debounce ?? options.throttle) === undefined)
+      return undefined;
+    const where = `Queue ${JSON.stringify(this.name)}`;
+    return db
+      .json<string[]>(
+        `select to_json(${db.qualify("queue_enqueue")}($1::text, string_to_array($2::text, chr(10)), $3::text::json)::text[])::text`,
+        [
+          this.name,
+          messages.map(({ payload }) => payload).join("\n"),
+          enqueueOptions(where, messages, options, this.#keySettings),
+        ],
+      )
+      .catch((error: unknown) => Promise.reject(explainKeyConflict(where, error)));
+  }
+
+  cancel(id: string): Promise<boolean> {
+    return this.db.json(`select ${this.db.qualify("queue_cancel")}($1::text, $2::text::bigint)::text`, [this.name, id]);
+  }
+
+  replay(options: ReplayOptions): Promise<number> {
+    return this.db.json(
+      `with replayed as (
+        insert into ${this.#table} (queue, priority, order_key, due_at, bytes, headers, payload)
+        select queue, priority, order_key, statement_timestamp(), octet_length(concat(payload, headers)), headers, payload
+        from ${this.db.qualify("queue_archive")} where queue = $4::text and ${replayFilter("id")} order by id returning 1)
+      select count(*)::text, case when $5::text is not null then pg_notify($5::text, '')::text end as notified from replayed`,
+      [...replayParams(options), this.name, this.channel],
+      { planEachTime: true },
+    );
+  }
+
+  open(settings: ArchiveSettings): TableStore {
+    return new TableStore(this, settings);
   }
 
   metrics(): Promise<Omit<QueueMetrics, "total">> {
@@ -62,7 +105,7 @@ export class TableBackend implements QueueBackend<PgPublishExtras, object>, Tabl
           now() - min(greatest(due_at, enqueued_at)) filter (where state = 'pending'))))
       )::text
       from (
-        select due_at, enqueued_at,
+        select coalesce(parked_due_at, due_at) as due_at, enqueued_at,
           case when dead_at is not null then 'dead' when lease_until > now() then 'processing' else 'pending' end as state
         from ${this.#table} where queue = $1::text) m`,
       [this.name],
@@ -70,15 +113,17 @@ export class TableBackend implements QueueBackend<PgPublishExtras, object>, Tabl
     );
   }
 
-  requeueDead(): Promise<number> {
+  requeueDead(ids: readonly string[] | undefined): Promise<number> {
     return this.db.json(
       `with requeued as (
         update ${this.#table}
-        set dead_at = null, due_at = statement_timestamp(), attempt = 0, failed_attempt = 0, fence = fence % ${MAX_INT} + 1
-        where queue = $1::text and dead_at is not null returning 1)
+        set dead_at = null, due_at = statement_timestamp(), attempt = 0, failed_attempt = 0, fence = fence % ${MAX_INT} + 1,
+          -- An expiry counts from the publish, so it starts again.
+          enqueued_at = case when strpos(headers::text, '"expiresInMs"') > 0 then statement_timestamp() else enqueued_at end
+        where queue = $1::text and dead_at is not null and ($3::text is null or id = any ($3::text::bigint[])) returning 1)
       select count(*)::text, case when $2::text is not null then pg_notify($2::text, '')::text end as notified
       from requeued`,
-      [this.name, this.channel],
+      [this.name, this.channel, ids ? `{${ids}}` : null],
       { planEachTime: true },
     );
   }
@@ -90,6 +135,7 @@ export class TableBackend implements QueueBackend<PgPublishExtras, object>, Tabl
         [this.name],
       );
       await this.completions.reset(tx);
+      await tx.rows(`delete from ${tx.qualify("queue_keys")} where queue = $1::text`, [this.name]);
       return count;
     });
   }

@@ -8,7 +8,7 @@ export interface Visit {
   drained: boolean;
   /** The first live row, leased or not. Only a sweep looks for it. */
   head?: Position;
-  /** The last row that it claimed. */
+  /** The last row that it claimed or passed over. */
   last?: Position;
 }
 

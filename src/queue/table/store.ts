@@ -1,10 +1,13 @@
 import type { Database } from "../../db/database.js";
+import { hashedName } from "../../db/sql.js";
 import type { DrizzleDb } from "../../db/types.js";
-import type { Amendment, Store, Verdict } from "../../delivery/store.js";
-import type { MessageClaim } from "../backend.js";
+import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
+import type { Amendment, Claimed, Store, Verdict } from "../../delivery/store.js";
+import type { ArchiveSettings, MessageClaim } from "../backend.js";
 import type { Completions } from "../completions.js";
 import type { MessageHeaders } from "../message.js";
-import { Cursor, type Visit } from "./cursor.js";
+import { applyTerms } from "../terms.js";
+import { Cursor, type Position, type Visit } from "./cursor.js";
 
 /** One queue in the messages table. `channel` is `null` when NOTIFY is off. */
 export interface TableQueue {
@@ -29,7 +32,8 @@ type Row = [
   payload: unknown,
 ];
 
-interface Claimed {
+interface ClaimAnswer {
+  isLimited: boolean;
   now: number;
   tookMs: number;
   nextDueMs: number | null;
@@ -40,17 +44,25 @@ interface Claimed {
 export class TableStore implements Store<TableClaim> {
   readonly #queue: TableQueue;
   readonly #cursor = new Cursor();
+  readonly #archiveMs: string | null;
+  readonly #pruneIfDue: () => Promise<void>;
   #wake = (): void => {};
 
-  constructor(queue: TableQueue) {
+  constructor(queue: TableQueue, { archive, archiveRetentionMs = 7 * 86_400_000 }: ArchiveSettings) {
+    const { db, name } = queue;
     this.#queue = queue;
+    this.#archiveMs = archive ? String(archiveRetentionMs) : null;
+    const prune = (limit: number): Promise<number> =>
+      db.json(`select ${db.qualify("queue_prune")}($1::text, $2::text::integer)::text`, [name, String(limit)]);
+    this.#pruneIfDue = pruneInPassing(prunePauseMs(archiveRetentionMs), prune, 1000);
   }
 
-  async claim(limit: number, leaseMs: number): Promise<{ claims: TableClaim[]; nextInMs: number }> {
+  async claim(limit: number, leaseMs: number): Promise<Claimed<TableClaim>> {
     const { db, name, completions } = this.#queue;
     await completions.foldIfDue();
+    await this.#pruneIfDue();
     const reach = this.#cursor.reach(performance.now());
-    const claimed = await db.json<Claimed>(
+    const claimed = await db.json<ClaimAnswer>(
       `select ${db.qualify("queue_claim")}($1::text, $2::text::integer, $3::text::float8, $4::text::json, $5::text::boolean)`,
       [name, String(limit), String(leaseMs), this.#cursor.starts(reach), String(reach !== "cursor")],
     );
@@ -59,32 +71,37 @@ export class TableStore implements Store<TableClaim> {
       // SQL promises no order for what an UPDATE returns.
       const rows = visit.messages.sort(inQueueOrder);
       for (const [id, fence, attempt, failedAttempt, , enqueuedAt, headers, payload] of rows) {
-        claims.push({
-          id,
-          fence,
-          attempt,
-          lapses: Math.max(0, attempt - 1 - failedAttempt),
-          enqueuedAt,
-          headers,
-          payload,
-        });
+        claims.push(
+          applyTerms(
+            {
+              id,
+              fence,
+              attempt,
+              lapses: Math.max(0, attempt - 1 - failedAttempt),
+              enqueuedAt,
+              headers,
+              payload,
+            },
+            claimed.now / 1000,
+          ),
+        );
       }
       const last = rows.at(-1);
-      visit.last = last && [last[4], last[0]];
+      if (last) visit.last = laterOf([last[4], last[0]], visit.last);
     }
     const lookBackInMs = this.#cursor.advance(reach, claimed, performance.now());
-    return { claims, nextInMs: Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity) };
+    return { claims, isLimited: claimed.isLimited, nextInMs: Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity) };
   }
 
   async ack(claims: TableClaim[], tx?: DrizzleDb): Promise<Verdict[]> {
-    const { db, name, completions } = this.#queue;
-    const lost = await db
+    const { db, name, channel, completions } = this.#queue;
+    const { lost, freed } = await db
       .within(tx)
-      .json<number[]>(`select ${db.qualify("queue_ack")}($1::text, $2::text::bigint[], $3::text::integer[])`, [
-        name,
-        `{${claims.map(({ id }) => id)}}`,
-        `{${claims.map(({ fence }) => fence)}}`,
-      ]);
+      .json<{ lost: number[]; freed: boolean }>(
+        `select ${db.qualify("queue_ack")}($1::text, $2::text::bigint[], $3::text::integer[], $4::text::float8, $5::text)`,
+        [name, `{${claims.map(({ id }) => id)}}`, `{${claims.map(({ fence }) => fence)}}`, this.#archiveMs, channel],
+      );
+    if (freed) this.#wake();
     completions.appended();
     const verdicts = new Array<Verdict>(claims.length).fill("applied");
     for (const position of lost) verdicts[position - 1] = "lost";
@@ -99,15 +116,19 @@ export class TableStore implements Store<TableClaim> {
       [name, JSON.stringify(rows), channel],
     );
     if (rows.some(({ action }) => action === "release")) this.#cursor.rewind();
-    if (rows.some(({ action }) => action === "release" || action === "retry")) this.#wake();
+    if (rows.some(({ action }) => action !== "hold")) this.#wake();
     return rows.map(({ id, fence }) => verdicts[`${id}:${fence}`] ?? "lost");
   }
 
-  watch(wake: () => void): () => Promise<void> {
-    const { db, channel } = this.#queue;
+  watch(wake: () => void, verify: () => void): () => Promise<void> {
+    const { db, name, channel } = this.#queue;
     this.#wake = wake;
-    return channel === null ? async () => {} : db.listen(channel, wake);
+    return db.listenAll(channel === null ? {} : { [channel]: wake, [hashedName(db.schema, "revoked", name)]: verify });
   }
+}
+
+function laterOf(a: Position, b: Position | undefined): Position {
+  return b && (b[0] > a[0] || (b[0] === a[0] && BigInt(b[1]) > BigInt(a[1]))) ? b : a;
 }
 
 function inQueueOrder(a: Row, b: Row): number {

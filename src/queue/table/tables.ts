@@ -1,5 +1,15 @@
 import { sql } from "drizzle-orm";
-import { bigint, index, integer, primaryKey, text, timestamp } from "drizzle-orm/pg-core";
+import {
+  bigint,
+  boolean,
+  customType,
+  doublePrecision,
+  index,
+  integer,
+  primaryKey,
+  text,
+  timestamp,
+} from "drizzle-orm/pg-core";
 import { jsonValue, millrace } from "../../db/namespace.js";
 
 /** The waiting, running and dead messages of every `PgQueue`. An acknowledged message is deleted. */
@@ -23,10 +33,19 @@ export const queueMessages = millrace.table(
     payload: jsonValue("payload").notNull(),
     headers: jsonValue("headers"),
     lastError: text("last_error"),
+    orderKey: text("order_key"),
+    /** Whether it has started, so that no other message with its order key may. */
+    holdsKey: boolean("holds_key").notNull().default(false),
+    /** Its real due time while it waits behind its order key, with `due_at` at infinity. */
+    parkedDueAt: timestamp("parked_due_at", { withTimezone: true }),
   },
   (table) => [
     primaryKey({ name: "queue_messages_pkey", columns: [table.queue, table.id] }),
     index("queue_messages_order").on(table.queue, table.priority, table.dueAt, table.id).where(sql`dead_at is null`),
+    index("queue_messages_line")
+      .on(table.queue, table.orderKey, table.holdsKey.desc().nullsFirst(), table.id)
+      .where(sql`dead_at is null and order_key is not null`),
+    index("queue_messages_dead").on(table.queue, table.id).where(sql`dead_at is not null`),
   ],
 );
 
@@ -39,4 +58,64 @@ export const queueCompletions = millrace.table(
     queue: text("queue").notNull(),
   },
   (table) => [primaryKey({ name: "queue_completions_pkey", columns: [table.queue, table.id] })],
+);
+
+/** Each queue's pause and limits, and what currently counts against those. */
+export const queues = millrace.table("queues", {
+  name: text("name").primaryKey(),
+  paused: boolean("paused").notNull().default(false),
+  concurrencyLimit: integer("concurrency_limit"),
+  rateMax: integer("rate_max"),
+  ratePerMs: doublePrecision("rate_per_ms"),
+  running: bigint("running", { mode: "bigint" }).array().notNull().default(sql`'{}'`),
+  startedCounts: integer("started_counts").array().notNull().default(sql`'{}'`),
+  startedUntil: timestamp("started_until", { withTimezone: true }).array().notNull().default(sql`'{}'`),
+});
+
+const bytea = customType<{ data: Uint8Array }>({ dataType: () => "bytea" });
+
+/** Idempotency, debounce and throttle keys. They are apart from the messages, so no claim or retry can collide on one. */
+export const queueKeys = millrace.table(
+  "queue_keys",
+  {
+    queue: text("queue").notNull(),
+    kind: text("kind").notNull(),
+    key: text("key").notNull(),
+    messageIds: bigint("message_ids", { mode: "bigint" }).array().notNull(),
+    payloadHash: bytea("payload_hash"),
+    expiresAt: timestamp("expires_at", { withTimezone: true }),
+  },
+  (table) => [
+    primaryKey({ name: "queue_keys_pkey", columns: [table.queue, table.kind, table.key] }),
+    // Partial, so that only a statement about expiry can be planned on it.
+    index("queue_keys_expiry").on(table.queue, table.expiresAt).where(sql`expires_at is not null`),
+  ],
+);
+
+/** Messages that were acknowledged with `ackMode: "archive"`. */
+export const queueArchive = millrace.table(
+  "queue_archive",
+  {
+    queue: text("queue").notNull(),
+    id: bigint("id", { mode: "bigint" }).notNull(),
+    enqueuedAt: timestamp("enqueued_at", { withTimezone: true }).notNull(),
+    archivedAt: timestamp("archived_at", { withTimezone: true }).notNull(),
+    expiresAt: timestamp("expires_at", { withTimezone: true }).notNull(),
+    attempt: integer("attempt").notNull(),
+    priority: integer("priority").notNull(),
+    orderKey: text("order_key"),
+    payload: jsonValue("payload").notNull(),
+    headers: jsonValue("headers"),
+  },
+  (table) => [
+    primaryKey({ name: "queue_archive_pkey", columns: [table.queue, table.id] }),
+    index("queue_archive_expiry").on(table.queue, table.expiresAt),
+  ],
+);
+
+/** The topic patterns of each queue. */
+export const queueBindings = millrace.table(
+  "queue_bindings",
+  { queue: text("queue").notNull(), pattern: text("pattern").notNull(), regex: text("regex").notNull() },
+  (table) => [primaryKey({ name: "queue_bindings_pkey", columns: [table.queue, table.pattern] })],
 );

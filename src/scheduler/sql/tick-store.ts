@@ -41,13 +41,10 @@ export class TickStore implements Store<TickClaim> {
 
   watch(wake: () => void, verify: () => void): () => Promise<void> {
     this.#wake = wake;
-    const endings = [
-      this.#db.listen(ticksChannel(this.#db, this.#scheduleId), wake),
-      this.#db.listen(cancelChannel(this.#db, this.#scheduleId), verify),
-    ];
-    return async () => {
-      await Promise.all(endings.map((end) => end()));
-    };
+    return this.#db.listenAll({
+      [ticksChannel(this.#db, this.#scheduleId)]: wake,
+      [cancelChannel(this.#db, this.#scheduleId)]: verify,
+    });
   }
 
   async #settle(changes: (Omit<Amendment<TickClaim>, "action"> & { action: string })[]): Promise<Verdict[]> {

@@ -1,0 +1,50 @@
+import { epochMs } from "../../db/sql.js";
+import type { Inspector } from "../../queue/backend.js";
+import type { MessageRow, MessageState } from "../../queue/inspection.js";
+import { archiveTable } from "../names.js";
+import { deadTableOf, ERROR_HEADER, FAILED_ATTEMPT, FAILED_HEADER, ORIGIN_HEADER, type PgmqTables } from "./tables.js";
+
+const STATE = `case when vt <= now() then 'pending' when read_ct > ${FAILED_ATTEMPT} then 'processing' else 'delayed' end`;
+
+const select = (state: string, table: string): string => `select json_build_object(
+  'id', msg_id::text, 'payload', message, 'state', ${state}, 'attempts', read_ct, 'enqueuedAt', ${epochMs("enqueued_at")},
+  'headers', case when jsonb_typeof(headers) = 'object' then headers - '{${FAILED_HEADER},${ORIGIN_HEADER},${ERROR_HEADER}}'::text[] end,
+  'dueAt', case when ${state} in ('pending', 'delayed') then ${epochMs("vt")} end, 'lastError', headers ->> '${ERROR_HEADER}')::text
+  from ${table}`;
+
+/** Reads one pgmq queue's messages without claiming them. Dead ones have the ids of the dead-letter queue. */
+export class PgmqInspector implements Inspector {
+  readonly #queue: PgmqTables;
+  readonly #live: string;
+  readonly #archived: string;
+
+  constructor(queue: PgmqTables) {
+    this.#queue = queue;
+    this.#live = select(STATE, queue.table);
+    this.#archived = select("'archived'", archiveTable(queue.name));
+  }
+
+  get(id: string): Promise<MessageRow[]> {
+    const hasId = "where msg_id = $1::text::bigint";
+    return this.#queue.db.jsonRows(`${this.#live} ${hasId} union all ${this.#archived} ${hasId}`, [id]);
+  }
+
+  peek(count: number): Promise<MessageRow[]> {
+    return this.list("pending", "0", count);
+  }
+
+  async list(state: MessageState | undefined, after: string, limit: number): Promise<MessageRow[]> {
+    const { db, name } = this.#queue;
+    const page = "msg_id > $1::text::bigint order by msg_id limit $2::text::integer";
+    const params = [after, String(limit)];
+    if (state === "archived") return db.jsonRows(`${this.#archived} where ${page}`, params);
+    if (state !== "dead")
+      return db.jsonRows(`${this.#live} where ${state ? `${STATE} = '${state}' and` : ""} ${page}`, params);
+    const dead = await deadTableOf(this.#queue);
+    if (!dead) return [];
+    return db.jsonRows(`${select("'dead'", dead)} where headers ->> '${ORIGIN_HEADER}' = $3::text and ${page}`, [
+      ...params,
+      name.toLowerCase(),
+    ]);
+  }
+}

@@ -1,0 +1,43 @@
+import type { Delivery } from "../delivery/consumer.js";
+import type { WorkSource } from "../delivery/worker.js";
+import { batch } from "../stream/operators/batch.js";
+import { derive, withValue } from "../stream/reader.js";
+import type { Envelope } from "./message.js";
+
+/** A worker's source whose deliveries are groups. What happens to a group happens to its unsettled messages. */
+export function inBatches<T>(source: WorkSource<T>, size: number, maxWaitMs: number): WorkSource<T[]> {
+  const read = async (demand: number) =>
+    source.read(demand).then((delivery) => delivery && withValue(delivery, delivery));
+  const groups = batch(derive<Delivery<T>>(source, { read }), size, maxWaitMs);
+  return {
+    ...groups,
+    abort: () => source.abort(),
+    async read(demand) {
+      const group = await groups.read(demand);
+      const first = group?.value[0];
+      if (!group || !first) return undefined;
+      const abort = (reason: Error): void => group.value.forEach(({ lease }) => lease.abort(reason));
+      const lease = { claim: first.lease.claim, signal: first.lease.signal, abort };
+      return { value: group.value.map(({ value }) => value), settle: group.settle, lease };
+    },
+  };
+}
+
+/** Fails the messages whose entry in what a batch handler returned is an `Error`, or a rejection from `allSettled`. */
+export function applyOutcomes<T>(
+  messages: Envelope<T>[],
+  outcomes: unknown,
+  onFailure: (message: Envelope<T>, error: unknown) => void,
+): void {
+  if (!Array.isArray(outcomes)) return;
+  const failures = outcomes.flatMap((outcome, index) => {
+    if (outcome instanceof Error) return { index, error: outcome };
+    return Object(outcome).status === "rejected" ? { index, error: outcome.reason as unknown } : [];
+  });
+  if (failures.length > 0 && outcomes.length !== messages.length) {
+    throw new Error(
+      `The batch handler returned ${outcomes.length} outcomes for ${messages.length} messages. Return one for each, in order.`,
+    );
+  }
+  for (const { index, error } of failures) onFailure(messages[index] as Envelope<T>, error);
+}

@@ -1,0 +1,72 @@
+import { integer, is, listOf, oneOf, type Rule, type Rules, rule } from "../common/options.js";
+import type { MessageHeaders } from "./message.js";
+
+/** `pending` is due or blocked behind an order key; `delayed` is not yet due. */
+export type MessageState = "pending" | "delayed" | "processing" | "dead" | "archived";
+
+/** A message as it is stored. Looking at it claims nothing. */
+export interface StoredMessage<T> {
+  id: string;
+  /** As it was published: `validate` is not applied, since a dead message may be one that failed it. */
+  value: T;
+  headers: MessageHeaders;
+  state: MessageState;
+  /** How many attempts it has spent. */
+  attempts: number;
+  enqueuedAt: Date;
+  /** When it is next due, if it is pending or delayed. */
+  dueAt: Date | undefined;
+  lastError: string | undefined;
+}
+
+/** A stored message as a back end returns it, with times in epoch milliseconds. */
+export interface MessageRow {
+  id: string;
+  payload: unknown;
+  headers: MessageHeaders | null;
+  state: MessageState;
+  attempts: number;
+  enqueuedAt: number;
+  dueAt: number | null;
+  lastError: string | null;
+}
+
+/** The options of `list`. */
+export interface ListOptions {
+  /** Default: every message that is pending, delayed or processing. */
+  state?: MessageState;
+  /** Default 100. */
+  limit?: number;
+  /** The last id of the page before. */
+  after?: string;
+}
+
+/** Which archived messages to publish again: by id, by when they were archived (`from <= time < to`), or all. */
+export interface ReplayOptions {
+  ids?: readonly string[];
+  from?: Date;
+  to?: Date;
+}
+
+export const idRule: Rule = rule(
+  "a message's id, as a string",
+  (id) => typeof id === "string" && /^\d{1,19}$/.test(id) && BigInt(id) < 2n ** 63n,
+);
+export const limitRule: Rule = integer(1, 10_000);
+export const listRules: Rules<ListOptions> = {
+  state: oneOf("pending", "delayed", "processing", "dead", "archived"),
+  limit: limitRule,
+  after: idRule,
+};
+export const replayRules: Rules<ReplayOptions> = { ids: listOf(idRule, 0), from: is.date, to: is.date };
+
+/** Parameters for `replayFilter`, or for a list of ids alone. */
+export function replayParams({ ids, from, to }: ReplayOptions): (string | null)[] {
+  return [ids ? `{${ids}}` : null, from?.toISOString() ?? null, to?.toISOString() ?? null];
+}
+
+/** SQL for the archived rows that parameters 1 to 3 choose. */
+export function replayFilter(id: string): string {
+  return `($1::text is null or ${id} = any ($1::text::bigint[]))
+    and archived_at >= coalesce($2::text, '-infinity')::timestamptz and archived_at < coalesce($3::text, 'infinity')::timestamptz`;
+}

@@ -1,0 +1,57 @@
+import type { Database } from "../../db/database.js";
+
+/** Limits across all workers. They are stored with the queue: leaving one out keeps it, and `null` removes it. */
+export interface QueueLimits {
+  /** The most messages that are running at once. */
+  concurrencyLimit?: number | null;
+  /** The most messages that start in any `perMs` milliseconds. */
+  rateLimit?: { max: number; perMs: number } | null;
+}
+
+/** A table queue, as `PgQueue.list` describes it. */
+export interface QueueDescription extends Required<QueueLimits> {
+  name: string;
+  paused: boolean;
+  /** The topic patterns that it is bound to. */
+  bindings: string[];
+}
+
+const TABLES = ["queue_messages", "queue_completions", "queue_archive", "queue_keys", "queue_bindings"];
+
+export async function register(db: Database, name: string, changes: QueueLimits & { paused?: boolean }): Promise<void> {
+  await db.rows(`select ${db.qualify("queue_register")}($1::text, $2::text::jsonb)::text`, [
+    name,
+    JSON.stringify(changes),
+  ]);
+}
+
+/** The queues that were created, and any that only SQL or a schedule has published to. */
+export function listQueues(db: Database): Promise<QueueDescription[]> {
+  const messages = db.qualify("queue_messages");
+  return db.jsonRows(`
+    with recursive used (name) as (
+      select min(queue) from ${messages}
+      union all select (select min(queue) from ${messages} where queue > used.name) from used where name is not null)
+    select json_build_object('name', name, 'paused', coalesce(paused, false), 'concurrencyLimit', concurrency_limit,
+      'rateLimit', case when rate_max is not null then json_build_object('max', rate_max, 'perMs', rate_per_ms) end,
+      'bindings', array(select pattern from ${db.qualify("queue_bindings")} where queue = name order by pattern))::text
+    from ${db.qualify("queues")} full join used using (name) where name is not null order by name`);
+}
+
+/** Tells whether there was anything to drop. */
+export function dropQueue(db: Database, name: string): Promise<boolean> {
+  return db.transaction(async (tx) => {
+    let existed = false;
+    for (const rows of [
+      ...TABLES.map((table) => `${tx.qualify(table)} where queue`),
+      `${tx.qualify("queues")} where name`,
+    ]) {
+      const deleted = await tx.value(
+        `with gone as (delete from ${rows} = $1::text returning 1) select 'yes' from gone limit 1`,
+        [name],
+      );
+      existed ||= deleted !== null;
+    }
+    return existed;
+  });
+}
