@@ -28,7 +28,7 @@ export async function openProbe(pg, { schema }) {
   const client = new nodePg.Client({ connectionString: pg.url });
   await client.connect();
   onTestFinished(() => client.end());
-  const backend = new TableBackend(new Database(drizzle(client), { schema }), "jobs", false);
+  const backend = new TableBackend(new Database(drizzle(client), { schema }), "jobs", { notify: false });
 
   async function counters() {
     const { rows } = await client.query(
@@ -51,7 +51,7 @@ export async function openProbe(pg, { schema }) {
   }
 
   /** Claims, renews and acknowledges up to `limit` messages, and gives the buffers that each read. */
-  async function cycle(limit, store = backend.open()) {
+  async function cycle(limit, store = backend.open({ archive: false })) {
     const claim = await measure(() => store.claim(limit, 30_000));
     const { claims } = claim.result;
     const amend = await measure(() =>
@@ -61,5 +61,5 @@ export async function openProbe(pg, { schema }) {
     return { claimed: claims.length, claim: claim.buffers, amend: amend.buffers, ack: ack.buffers };
   }
 
-  return { open: () => backend.open(), measure, cycle };
+  return { open: () => backend.open({ archive: false }), measure, cycle };
 }
