@@ -124,19 +124,25 @@ export class Workflow<Input, Result, Results> extends Runnable<Input, Result> {
   }
 
   /** Runs a step, or a child workflow, for each item of a list. Each has its own checkpoint. Results are in list order. */
-  forEach<
-    Name extends string,
-    Item,
-    B extends Body<StepContext<Input, Result, Results> & ForItem<Jsonified<Item>>, Jsonified<Item>>,
-  >(
+  forEach<Name extends string, ChildInput, ChildResult>(
+    name: Name,
+    items: (
+      context: StepContext<Input, Result, Results>,
+    ) => readonly NoInfer<ChildInput>[] | PromiseLike<readonly NoInfer<ChildInput>[]>,
+    child: Runnable<ChildInput, ChildResult>,
+    options?: StepOptions<StepContext<Input, Result, Results> & ForItem<Jsonified<ChildInput>>, ChildResult> & {
+      concurrency?: number;
+    },
+  ): Then<Input, Results, Name, Jsonified<ChildResult[]>>;
+  forEach<Name extends string, Item, Returned>(
     name: Name,
     items: (context: StepContext<Input, Result, Results>) => readonly Item[] | PromiseLike<readonly Item[]>,
-    body: B,
-    options: StepOptions<StepContext<Input, Result, Results> & ForItem<Jsonified<Item>>, OutputOf<B>> & {
-      /** How many items are in progress at once. Default 10. */
+    run: (context: StepContext<Input, Result, Results> & ForItem<Jsonified<Item>>) => Returned,
+    options?: StepOptions<StepContext<Input, Result, Results> & ForItem<Jsonified<Item>>, Output<Returned>> & {
       concurrency?: number;
-    } = {},
-  ): Then<Input, Results, Name, Jsonified<OutputOf<B>[]>> {
+    },
+  ): Then<Input, Results, Name, Jsonified<Output<Returned>[]>>;
+  forEach(name: string, items: Code, body: unknown, options: { concurrency?: number } = {}): unknown {
     const where = this.#check(name, options, { ...stepRules, concurrency: is.count });
     check(where, "items", items, is.function);
     const { concurrency = 10, ...shared } = options;
