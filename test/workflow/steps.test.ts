@@ -260,4 +260,12 @@ postgresDescribe("workflow steps", (pg) => {
     await expect(current.run(ours)).rejects.toThrow("under version 1");
     expect(await old.run(ours)).toBe(1);
   });
+
+  it("does not sleep when a computed duration is already past", async (test) => {
+    const { define, ours } = await setStage(test, pg);
+    const flow = define()
+      .sleep("nap", () => -5)
+      .step("after", () => "awake");
+    expect(await flow.run(ours)).toBe("awake");
+  });
 });

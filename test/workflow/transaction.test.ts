@@ -171,4 +171,20 @@ postgresDescribe("transactional steps", (pg) => {
     await reaches({ status: "completed", result: "went" });
     expect(await effects()).toEqual(["book"]);
   });
+
+  it("pauses and warns before it repeats a transaction that met a conflict", async (test) => {
+    const warnings: string[] = [];
+    const logger = { ...console, warn: (message: string) => warnings.push(message) };
+    const { define, ours, id, work, history } = await setStage(test, pg, { logger });
+    const times: number[] = [];
+    const flow = define().transaction("book", async ({ tx }) => {
+      if (times.push(performance.now()) < 3) await tx.execute(sql`do $$ begin raise serialization_failure; end $$`);
+    });
+    await flow.start(ours);
+    work(flow);
+    await flow.result(id);
+    expect(times[2] - times[0]).toBeGreaterThan(450);
+    expect(warnings.filter((warning) => warning.includes("cut short"))).toHaveLength(2);
+    expect(await history()).toEqual(["book completed"]);
+  });
 });

@@ -1,3 +1,4 @@
+import { PermanentError } from "millrace";
 import { postgresDescribe } from "millrace/testing";
 import { expect, it } from "vitest";
 import { aborted, gate } from "../support/scene.js";
@@ -160,5 +161,17 @@ postgresDescribe("compensation, cancel and retry", (pg) => {
       "failed",
       "failed",
     ]);
+  });
+
+  it("stops retrying a branch once another has failed for good", async (test) => {
+    const { define, ours, history } = await setStage(test, pg);
+    async function fatal() {
+      await test.expect.poll(history).toEqual(["both[flaky] failed"]);
+      throw new PermanentError("no");
+    }
+    const retry = { maxAttempts: 100, backoff: { initialMs: 9000, factor: 1 } };
+    const flow = define().parallel("both", { flaky: fail("not yet"), fatal }, { retry });
+    await expect(flow.run(ours)).rejects.toThrow('Step "both[fatal]"');
+    expect(await history()).toEqual(["both[flaky] failed", "both[fatal] failed"]);
   });
 });

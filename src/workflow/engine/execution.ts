@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { LeaseLostError } from "../../common/errors.js";
 import type { Stored } from "../../common/stored.js";
-import { after, onAbort } from "../../common/timers.js";
+import { after, onAbort, sleep } from "../../common/timers.js";
 import type { Database } from "../../db/database.js";
 import { STATUS } from "../../db/status.js";
 import type { Lease } from "../../delivery/lease.js";
@@ -48,6 +48,8 @@ export class Execution {
   /** The latest fence under which the journal is known to be whole. */
   #fence: number;
   #forward: AbortController | undefined;
+  #doomed = false;
+  readonly #backoffs = new Set<AbortController>();
   #toUndo: Job[] = [];
   /** The last step's checkpoint, which shares a commit with the end of the run. */
   #deferred: AttemptWrite | undefined;
@@ -84,6 +86,28 @@ export class Execution {
   /** Whether no new attempt may start. */
   get isHalted(): boolean {
     return this.#lease.isAborted || this.isDraining || (this.#cancelled && this.#phase === "forward");
+  }
+
+  /** Whether a step has failed for good, so that there is no point in retrying those beside it. */
+  get isDoomed(): boolean {
+    return this.#doomed && this.#phase === "forward";
+  }
+
+  /** Notes that a step has failed for good. */
+  doom(): void {
+    this.#doomed = true;
+    for (const backoff of this.#backoffs) backoff.abort();
+  }
+
+  /** Waits before a retry, but no longer than the retry is wanted. */
+  async backOff(ms: number): Promise<void> {
+    if (this.isDoomed) return;
+    const backoff = new AbortController();
+    const forget = onAbort(this.signal, () => backoff.abort());
+    this.#backoffs.add(backoff);
+    await sleep(ms, backoff.signal);
+    this.#backoffs.delete(backoff);
+    forget();
   }
 
   /** Ends the lease with the run's new standing. Resolves to nothing if it was lost or interrupted first. */

@@ -1,4 +1,5 @@
-import { unwrapDrizzleError } from "../../common/describe-error.js";
+import { backoffMs } from "../../common/backoff.js";
+import { describeError, unwrapDrizzleError } from "../../common/describe-error.js";
 import { hasCode } from "../../common/errors.js";
 import { type Stored, store } from "../../common/stored.js";
 import { sleep } from "../../common/timers.js";
@@ -6,6 +7,7 @@ import { isConflict, toDatabaseError } from "../../db/errors.js";
 import { lend } from "../../db/revocable.js";
 import { STATUS } from "../../db/status.js";
 import { DEFAULT_NAMESPACE, DEFAULT_PRIORITY } from "../../steps/task-table.js";
+import { whereOf } from "../errors.js";
 import type { AttemptWrite } from "../storage/run-store.js";
 import { findChild } from "./child.js";
 import type { Execution } from "./execution.js";
@@ -14,6 +16,8 @@ import { failed, HALTED, type Job, objectJson, type Progress } from "./model.js"
 
 /** A backoff up to this long is waited out in place. For a longer one the run goes to sleep. */
 const INLINE_WAIT_MS = 10_000;
+/** The pause before a transaction that met a deadlock or lost its connection is repeated. */
+const REPEAT = { initialMs: 500, jitter: 0.5 };
 
 /** Takes one job as far as it goes, from wherever the journal says that it stands. */
 export async function runJob(execution: Execution, job: Job): Promise<Progress> {
@@ -26,11 +30,14 @@ export async function runJob(execution: Execution, job: Job): Promise<Progress> 
       return { kind: "done", result: entry.result };
     if (entry.status !== STATUS.waiting && execution.isHalted) return HALTED;
     if (entry.status === STATUS.failed) {
-      if (entry.isFinal || entry.failures >= maxAttemptsOf(unit)) return failed(path, String(entry.error), cause);
+      if (entry.isFinal || entry.failures >= maxAttemptsOf(unit)) {
+        execution.doom();
+        return failed(path, String(entry.error), cause);
+      }
       const waitMs = entry.until === Infinity ? 0 : entry.until - performance.now();
       if (waitMs > INLINE_WAIT_MS) return { kind: "waiting", step: path, until: entry.until };
-      if (waitMs > 0) await sleep(waitMs, execution.signal);
-      if (execution.isHalted) return HALTED;
+      if (waitMs > 0) await execution.backOff(waitMs);
+      if (execution.isHalted || execution.isDoomed) return HALTED;
     }
 
     const call = execution.callFor(job, entry.status === STATUS.waiting ? entry.attempt : entry.attempt + 1);
@@ -124,6 +131,11 @@ async function transact(
     const isFromDriver = unwrapDrizzleError(error) !== error;
     const explained = isFromDriver ? toDatabaseError(error) : error;
     if (!hasCode(explained, "DATABASE_UNAVAILABLE", "DATABASE_CLOSED") && !isConflict(explained)) throw error;
+    execution.runs.tables.db.logger.warn(
+      `${whereOf(execution.definition)}: the step ${JSON.stringify(call.path)} of the run ${JSON.stringify(call.workflowId)} was cut short, and will be resumed. ${describeError(explained)}`,
+    );
+    // It costs no attempt, so nothing else paces a fault that comes back every time.
+    if (!hasCode(explained, "DATABASE_CLOSED")) await sleep(backoffMs(1, REPEAT), execution.signal);
     // It may have committed with its answer lost. Only the stored journal can tell, so the run starts over from that.
     execution.interrupt(explained as Error);
     return HALTED;

@@ -23,6 +23,8 @@ export function sleepNode(name: string, duration: number | Date | Code): Node {
   const wait: Wait = {
     async deadline(context) {
       const value = typeof duration === "function" ? await duration(context) : duration;
+      // A computed `deadline - Date.now()` is negative once the deadline has passed.
+      if (typeof value === "number" && value < 0) return 0;
       check("sleep", "duration", value, durationRule);
       return value as number | Date;
     },
