@@ -22,6 +22,7 @@ CREATE TABLE "millrace"."queue_bindings" (
 CREATE TABLE "millrace"."queue_completions" (
 	"id" bigint GENERATED ALWAYS AS IDENTITY (sequence name "millrace"."queue_completions_id_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
 	"count" bigint NOT NULL,
+	"at" timestamp with time zone DEFAULT now() NOT NULL,
 	"queue" text NOT NULL,
 	CONSTRAINT "queue_completions_pkey" PRIMARY KEY("queue","id")
 );

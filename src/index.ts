@@ -21,6 +21,8 @@ export type { Jsonified } from "./common/stored.js";
 export type { DrizzleDb } from "./db/types.js";
 export type { StopOptions, Worker } from "./delivery/worker.js";
 export { type MigrateOptions, migrate } from "./migrate/migrate.js";
+export { type Health, type HealthOptions, health } from "./ops/health.js";
+export { prometheusMetrics } from "./ops/prometheus.js";
 export type { QueueMetrics } from "./queue/backend.js";
 export type { ListOptions, MessageState, ReplayOptions, StoredMessage } from "./queue/inspection.js";
 export type { Envelope, Message, MessageHeaders } from "./queue/message.js";

@@ -9,7 +9,7 @@ import { changeSubscribeRules, streamRules } from "./options.js";
 import { RowShape } from "./rows/row-shape.js";
 import { backfill, install, installSql, uninstall } from "./sql/capture.js";
 import type { Channel } from "./sql/channel.js";
-import { ConsumerStore } from "./sql/consumers.js";
+import { ConsumerStore, listConsumers } from "./sql/consumers.js";
 import { append, type Entry } from "./sql/log.js";
 import { Subscription } from "./subscription.js";
 import type {
@@ -100,7 +100,7 @@ export class PgChangeStream<T = Record<string, unknown>, Row = T> implements Str
 
   /** The named consumers, and how far behind each is. */
   consumers(): Promise<ChangeConsumer[]> {
-    return new ConsumerStore(this.#channel).list();
+    return listConsumers(this.#channel.db, this.#channel.name);
   }
 
   /** Forgets a named consumer's position. Resolves `false` if there was none. */

@@ -1,5 +1,5 @@
 import { MillraceError } from "../common/errors.js";
-import { checkOptions, is } from "../common/options.js";
+import { checkOptions, is, type Rules } from "../common/options.js";
 import { Database } from "../db/database.js";
 import { lockKey } from "../db/sql.js";
 import { type DatabaseOptions, type DrizzleDb, databaseRules } from "../db/types.js";
@@ -16,23 +16,27 @@ export interface MigrateOptions extends DatabaseOptions {
   tablePrefix?: string;
 }
 
+export const DEFAULT_LEDGER = "millrace_migrations";
+export const migrateRules: Rules<MigrateOptions> = {
+  ...databaseRules,
+  migrationsTable: is.identifier,
+  tablePrefix: prefixRule,
+};
+
 /**
  * Creates or updates Millrace's tables, in one transaction. Call it at startup, from any number of processes.
  * When the database is current it only reads its migrations table.
  */
 export async function migrate(db: DrizzleDb, options: MigrateOptions = {}): Promise<void> {
-  checkOptions("migrate", options, { ...databaseRules, migrationsTable: is.identifier, tablePrefix: prefixRule });
-  const { migrationsTable = "millrace_migrations", tablePrefix = DEFAULT_PREFIX } = options;
+  checkOptions("migrate", options, migrateRules);
   const database = new Database(db, { ...options, explainMissing: (error) => error });
-  const wanted = localize(migrations, database.schema, tablePrefix);
-  if (pendingOf(wanted, await new Ledger(database, migrationsTable).read()).length === 0) return;
+  if ((await pendingMigrations(database, options)).length === 0) return;
 
   const applied = await database.transaction(async (tx) => {
     await tx.lock(lockKey("migrate", tx.schema));
-    const ledger = new Ledger(tx, migrationsTable);
-    const done = await ledger.read();
-    if (done.length === 0) await ledger.create();
-    const pending = pendingOf(wanted, done);
+    const ledger = new Ledger(tx, options.migrationsTable ?? DEFAULT_LEDGER);
+    const pending = await pendingMigrations(tx, options);
+    if ((await ledger.read()).length === 0) await ledger.create();
     for (const migration of pending) {
       for (const statement of migration.statements) await tx.rows(statement);
       await ledger.record(migration);
@@ -42,7 +46,10 @@ export async function migrate(db: DrizzleDb, options: MigrateOptions = {}): Prom
   for (const { name } of applied) database.logger.info(`Applied migration ${name} to schema "${database.schema}".`);
 }
 
-function pendingOf(wanted: ScopedMigration[], done: LedgerEntry[]): ScopedMigration[] {
+/** What `migrate` would apply. It throws if the schema is too new. */
+export async function pendingMigrations(db: Database, options: MigrateOptions): Promise<ScopedMigration[]> {
+  const wanted = localize(migrations, db.schema, options.tablePrefix ?? DEFAULT_PREFIX);
+  const done = await new Ledger(db, options.migrationsTable ?? DEFAULT_LEDGER).read();
   const scopes = new Set(wanted.map(({ scope }) => scope));
   const isIn = (list: LedgerEntry[], entry: LedgerEntry): boolean =>
     list.some(({ scope, name }) => scope === entry.scope && name === entry.name);

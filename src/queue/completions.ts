@@ -5,7 +5,7 @@ const FOLD_EVERY = 256;
 
 /**
  * A queue's count of completed messages. Each acknowledging statement appends a row of its own, so none waits for
- * another, and consumers now and then fold the rows together.
+ * another, and consumers now and then fold the rows together: by minute for the last hour, and the rest into one.
  */
 export class Completions {
   readonly table: string;
@@ -36,8 +36,9 @@ export class Completions {
       `with folded as (
         delete from ${this.table} where queue = $1::text and id = any (array(
           select id from ${this.table} where queue = $1::text for update skip locked))
-        returning count)
-      insert into ${this.table} (queue, count) select $1::text, sum(count) from folded having count(*) > 0`,
+        returning count, at)
+      insert into ${this.table} (queue, count, at) select $1::text, sum(count), min(at) from folded
+      group by case when at > now() - interval '61 minutes' then date_trunc('minute', at) end`,
       [this.key],
       { planEachTime: true },
     );

@@ -9,7 +9,7 @@ import { nowPlusMs } from "../db/sql.js";
 import { STATUS } from "../db/status.js";
 import { databaseRules } from "../db/types.js";
 import { GroupCommit } from "../delivery/group-commit.js";
-import { PRUNE_BATCH, prunePauseMs } from "../delivery/pruner.js";
+import { pruneInPassing, prunePauseMs } from "../delivery/pruner.js";
 import type { Verdict } from "../delivery/store.js";
 import { migrate } from "../migrate/migrate.js";
 import { stepTasks } from "./tables.js";
@@ -38,7 +38,7 @@ export class PgStepQueue {
   readonly namespace: string;
   readonly #db: Database;
   readonly #table: string;
-  readonly #retentionMs: number;
+  readonly #pruneIfDue: () => Promise<void>;
   readonly #inserts = new GroupCommit<string, string>(
     (tasks) => this.#insert(this.#db, tasks),
     (task) => task.length,
@@ -49,7 +49,6 @@ export class PgStepQueue {
   );
   /** Where round robin stands, for each set of queues. */
   readonly #lastServed = new Map<string, string>();
-  #pruneAt = 0;
 
   constructor(options: StepQueueOptions) {
     const rules = { ...databaseRules, db: is.db, workerId: is.name, namespace: is.name, retentionMs: is.positiveMs };
@@ -58,7 +57,10 @@ export class PgStepQueue {
     this.namespace = options.namespace ?? DEFAULT_NAMESPACE;
     this.#db = Database.pooled(WHERE, options.db, options);
     this.#table = this.#db.qualify("step_tasks");
-    this.#retentionMs = options.retentionMs ?? 30 * 86_400_000;
+    const { retentionMs = 30 * 86_400_000 } = options;
+    this.#pruneIfDue = pruneInPassing(prunePauseMs(retentionMs), (limit) =>
+      pruneTasks(this.#db, this.namespace, retentionMs, limit),
+    );
   }
 
   /** Runs `migrate` for this schema, unless the table is there. */
@@ -192,12 +194,5 @@ export class PgStepQueue {
       select json_agg(id::text order by id)::text from inserted`,
       [this.namespace, `[${tasks}]`],
     );
-  }
-
-  // There is no background loop here, so claims take turns at it, one batch each.
-  async #pruneIfDue(): Promise<void> {
-    if (performance.now() < this.#pruneAt) return;
-    this.#pruneAt = performance.now() + prunePauseMs(this.#retentionMs);
-    if ((await pruneTasks(this.#db, this.namespace, this.#retentionMs, PRUNE_BATCH)) === PRUNE_BATCH) this.#pruneAt = 0;
   }
 }

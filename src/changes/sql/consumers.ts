@@ -1,3 +1,4 @@
+import type { Database } from "../../db/database.js";
 import { nowPlusMs } from "../../db/sql.js";
 import type { Amendment, Claim, LeaseStore, Verdict } from "../../delivery/store.js";
 import type { ChangeConsumer } from "../types.js";
@@ -60,23 +61,6 @@ export class ConsumerStore implements LeaseStore<TurnClaim> {
     );
   }
 
-  list(): Promise<ChangeConsumer[]> {
-    const { db, name } = this.#channel;
-    return db.json(
-      `with waiting as (select count(*), min(at) as since from ${db.qualify("change_inbox")} where channel = $1::text)
-      select coalesce(json_agg(json_build_object(
-        'name', c.name, 'position', c.position::text, 'lag', coalesce(h.head, 0) - c.position + waiting.count,
-        'lagMs', greatest(0, ceil(1000 * extract(epoch from now() - coalesce((
-          select at from ${db.qualify("change_log")} l where l.channel = c.channel and l.position > c.position
-          order by l.position limit 1), waiting.since)))),
-        'active', coalesce(c.lease_until > now(), false)) order by c.name), '[]')::text
-      from ${this.#table} c left join ${db.qualify("change_channels")} h using (channel), waiting
-      where c.channel = $1::text`,
-      [name],
-      { planEachTime: true },
-    );
-  }
-
   async remove(name: string): Promise<boolean> {
     const statement = `delete from ${this.#table} where channel = $1::text and name = $2::text returning name`;
     return (await this.#channel.db.value(statement, [this.#channel.name, name])) !== null;
@@ -98,4 +82,20 @@ export class ConsumerStore implements LeaseStore<TurnClaim> {
     );
     return saved === null ? "lost" : "applied";
   }
+}
+
+export function listConsumers(db: Database, name: string): Promise<ChangeConsumer[]> {
+  return db.json(
+    `with waiting as (select count(*), min(at) as since from ${db.qualify("change_inbox")} where channel = $1::text)
+      select coalesce(json_agg(json_build_object(
+        'name', c.name, 'position', c.position::text, 'lag', coalesce(h.head, 0) - c.position + waiting.count,
+        'lagMs', greatest(0, ceil(1000 * extract(epoch from now() - coalesce((
+          select at from ${db.qualify("change_log")} l where l.channel = c.channel and l.position > c.position
+          order by l.position limit 1), waiting.since)))),
+        'active', coalesce(c.lease_until > now(), false)) order by c.name), '[]')::text
+      from ${db.qualify("change_consumers")} c left join ${db.qualify("change_channels")} h using (channel), waiting
+      where c.channel = $1::text`,
+    [name],
+    { planEachTime: true },
+  );
 }

@@ -33,7 +33,7 @@ export interface PgmqTables {
   readonly completions: Completions | undefined;
 }
 
-const COMPLETIONS = "pgmq.millrace_completions";
+export const COMPLETIONS = "pgmq.millrace_completions";
 
 const INSPECT = `
   select json_build_object(
@@ -92,7 +92,8 @@ async function createCompletions(db: Database): Promise<void> {
         ]),
       run: (tx) =>
         tx.rows(`create table ${COMPLETIONS} (
-          id bigint generated always as identity, count bigint not null, queue text not null, primary key (queue, id))`),
+          id bigint generated always as identity, count bigint not null, at timestamptz not null default now(),
+          queue text not null, primary key (queue, id))`),
     });
   } catch (error) {
     const isForbidden = sqlStateOf(error) === "42501";

@@ -55,6 +55,7 @@ export const queueCompletions = millrace.table(
   {
     id: bigint("id", { mode: "bigint" }).generatedAlwaysAsIdentity(),
     count: bigint("count", { mode: "number" }).notNull(),
+    at: timestamp("at", { withTimezone: true }).notNull().defaultNow(),
     queue: text("queue").notNull(),
   },
   (table) => [primaryKey({ name: "queue_completions_pkey", columns: [table.queue, table.id] })],
