@@ -35,6 +35,7 @@ CREATE TABLE "millrace"."wf_runs" (
 	"owner" text,
 	"created_at" timestamp with time zone NOT NULL,
 	"finished_at" timestamp with time zone,
+	"trace" json,
 	"input" json,
 	"result" json,
 	"error" text

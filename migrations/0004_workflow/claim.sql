@@ -32,7 +32,7 @@ begin
       lease_until = claimed_at + (args ->> 'leaseMs')::float8 * interval '1 millisecond'
     where ctid = place
     returning json_build_object('id', id, 'fence', fence, 'attempt', attempt, 'lapses', attempt - 1, 'input', input::text,
-      'parentId', parent_id, 'error', error, 'cancelRequested', cancel_requested)
+      'parentId', parent_id, 'trace', trace, 'error', error, 'cancelRequested', cancel_requested)
     into strict claim;
     return next claim;
   end loop;

@@ -1,5 +1,6 @@
 import { describeError } from "../common/describe-error.js";
 import { isPermanent, MillraceError } from "../common/errors.js";
+import type { Observation } from "../common/telemetry.js";
 import { onAbort } from "../common/timers.js";
 import type { Item, Outcome, Reader } from "../stream/reader.js";
 import { Fetcher, type FetcherSettings } from "./fetcher.js";
@@ -12,6 +13,8 @@ import type { Claim, Store } from "./store.js";
 export interface ConsumerSettings<C extends Claim, T> extends FetcherSettings, RetryPolicy {
   /** Makes the value to hand over. If it throws, the work is dead. */
   present(lease: Lease<C>): T | Promise<T>;
+  /** Starts the span of a delivery, if telemetry is on. */
+  observe?(claim: C): Observation | undefined;
   /** Whether the receiver acknowledges by itself. */
   manual?: boolean;
   signal?: AbortSignal;
@@ -47,7 +50,12 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
         const presented = this.#settings.present(lease);
         const value = presented instanceof Promise ? await presented : presented;
         if (!this.#aborted) {
-          return { value, lease, settle: (outcome, error) => this.#settle(lease, startedAt, outcome, error) };
+          const observation = this.#settings.observe?.(lease.claim);
+          const settle = (outcome: Outcome, error?: unknown): void => {
+            observation?.end(outcome === "failed" ? { error } : undefined);
+            this.#settle(lease, startedAt, outcome, error);
+          };
+          return { value, lease, settle, within: observation?.within };
         }
         lease.release();
       } catch (error) {

@@ -3,7 +3,7 @@ import type { Logger } from "../common/logger.js";
 import { checkOptions, is } from "../common/options.js";
 import { endsWithin, onAbort, withTimeout } from "../common/timers.js";
 import { pump } from "../stream/pump.js";
-import type { Reader } from "../stream/reader.js";
+import { callOn, type Reader } from "../stream/reader.js";
 import type { Delivery } from "./consumer.js";
 import type { Claim } from "./store.js";
 
@@ -83,7 +83,7 @@ export function combineWorkers(workers: Worker[], signal?: AbortSignal): Worker 
 
 async function attend<T>(consumer: WorkSource<T>, delivery: Delivery<T>, settings: WorkerSettings<T>): Promise<void> {
   try {
-    const running = settings.handle(delivery.value);
+    const running = callOn(delivery, settings.handle);
     await (settings.timeoutMs === undefined ? running : withTimeout(running, settings.timeoutMs, delivery.lease));
     // A handler that returns after being aborted may well have cut its work short.
     delivery.settle(consumer.wasAborted() ? "unused" : "finished");

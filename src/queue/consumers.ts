@@ -12,6 +12,7 @@ import { LeasedEnvelope } from "./envelope.js";
 import type { Envelope } from "./message.js";
 import type { BatchWorkOptions, QueueOptions, SubscribeOptions, WorkOptions } from "./options.js";
 import type { Payloads } from "./payloads.js";
+import { traceDelivery } from "./tracing.js";
 
 type Role<V> = Pick<ConsumerSettings<MessageClaim, V>, "present" | "isFatal" | "manual" | "signal">;
 
@@ -92,7 +93,14 @@ export class Consumers<T, Extras> {
       archiveRetentionMs,
     });
     const leaseMs = (options.vtSeconds ?? store.vtSeconds ?? 30) * 1000;
-    return new Consumer(store, { ...role, ...this.#policy, ...this.#named, leaseMs, pollIntervalMs });
+    return new Consumer(store, {
+      ...role,
+      ...this.#policy,
+      ...this.#named,
+      observe: (claim) => traceDelivery(this.#name, claim),
+      leaseMs,
+      pollIntervalMs,
+    });
   }
 
   #decode({ claim }: Lease<MessageClaim>): T | Promise<T> {

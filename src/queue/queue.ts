@@ -1,4 +1,5 @@
 import { check, checkOptions, is, type Rules } from "../common/options.js";
+import { telemetry } from "../common/telemetry.js";
 import type { Worker } from "../delivery/worker.js";
 import type { Acknowledgeable, Sinkable, Streamable } from "../stream/capabilities.js";
 import type { Stream } from "../stream/stream.js";
@@ -30,6 +31,7 @@ import {
 import { Payloads } from "./payloads.js";
 import { Publisher } from "./publisher.js";
 import { splitTerms } from "./terms.js";
+import { tracePublish } from "./tracing.js";
 
 const NO_OPTIONS = Object.freeze({});
 
@@ -64,7 +66,7 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
   /** Stores a message, and resolves to its id after the commit. Concurrent calls share one statement. */
   async publish(value: Input, options?: PublishOptions & PublishExtras): Promise<string> {
     if (options !== undefined) checkOptions<object>(this.#where, options, this.#publishRules);
-    if (this.#middleware.length === 0) return this.#publisher.one(value, options ?? NO_OPTIONS);
+    if (this.#middleware.length === 0 && !telemetry()) return this.#publisher.one(value, options ?? NO_OPTIONS);
     return (await this.#publishThrough([value], options ?? NO_OPTIONS))[0] as string;
   }
 
@@ -72,7 +74,7 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
   async publishBatch(values: readonly Input[], options?: PublishOptions & PublishExtras): Promise<string[]> {
     check(this.#where, "values", values, is.array);
     if (options !== undefined) checkOptions<object>(this.#where, options, this.#publishRules);
-    if (this.#middleware.length === 0) return this.#publisher.many(values, options ?? NO_OPTIONS);
+    if (this.#middleware.length === 0 && !telemetry()) return this.#publisher.many(values, options ?? NO_OPTIONS);
     return this.#publishThrough(values, options ?? NO_OPTIONS);
   }
 
@@ -154,7 +156,10 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
       if (request.values.length !== 1) return this.#publisher.many(request.values, request.options);
       return [await this.#publisher.one(request.values[0], request.options)];
     };
-    return aroundPublish(this.#middleware, publish)({ queue: this.name, values, options });
+    const send = (given: PublishOptions): Promise<string[]> =>
+      aroundPublish(this.#middleware, publish)({ queue: this.name, values, options: given });
+    const otel = telemetry();
+    return otel ? tracePublish(otel, { queue: this.name, count: values.length, options }, send) : send(options);
   }
 
   #stored(rows: MessageRow[]): StoredMessage<Input>[] {

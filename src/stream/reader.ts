@@ -8,6 +8,8 @@ export type Outcome = "finished" | "left" | "failed" | "unused";
 export interface Item<T> {
   readonly value: T;
   settle(outcome: Outcome, error?: unknown): void;
+  /** Calls `fn` in the item's trace context. */
+  readonly within?: <Result>(fn: () => Result) => Result;
   /** Whether its source has withdrawn it, so that a callback which gives up on it has not failed. */
   readonly isWithdrawn?: () => boolean;
 }
@@ -44,13 +46,22 @@ export function derive<T>(source: Reader<unknown>, own: Pick<Reader<T>, "read"> 
 }
 
 export function withValue<T>(item: Item<unknown>, value: T): Item<T> {
-  return { value, isWithdrawn: item.isWithdrawn, settle: (outcome, error) => item.settle(outcome, error) };
+  return {
+    value,
+    within: item.within,
+    isWithdrawn: item.isWithdrawn,
+    settle: (outcome, error) => item.settle(outcome, error),
+  };
+}
+
+export function callOn<T, U>({ value, within }: Item<T>, fn: (value: T) => U): U {
+  return within ? within(() => fn(value)) : fn(value);
 }
 
 /** Calls `fn` on the item's value, and fails the item if it throws. */
 export async function applyTo<T, U>(item: Item<T>, fn: (value: T) => U | PromiseLike<U>): Promise<U> {
   try {
-    return await fn(item.value);
+    return await callOn(item, fn);
   } catch (error) {
     item.settle("failed", error);
     throw error;

@@ -1,6 +1,7 @@
 import { InvalidArgumentError } from "../common/errors.js";
 import { check, checkOptions, is, listOf, oneOf } from "../common/options.js";
 import { restore, store } from "../common/stored.js";
+import { telemetry } from "../common/telemetry.js";
 import type { DrizzleDb } from "../db/types.js";
 import type { Worker } from "../delivery/worker.js";
 import { checkSameRun, type DriveOptions, drive } from "./engine/drive.js";
@@ -136,5 +137,11 @@ export abstract class Runnable<Input, Result> {
 
 export function requestOf(definition: Definition, { workflowId, input }: RunIdentity<unknown>): RunRequest {
   const { name, version } = definition;
-  return { id: workflowId, name, version, input: store(`${whereOf(definition)}, \`input\``, input) };
+  return {
+    id: workflowId,
+    name,
+    version,
+    trace: telemetry()?.carrier(),
+    input: store(`${whereOf(definition)}, \`input\``, input),
+  };
 }

@@ -134,12 +134,21 @@ export class Execution {
   }
 
   callFor({ unit: _unit, isLast: _isLast, ...job }: Omit<Job, "unit"> & Partial<Job>, attempt: number): Call {
-    const { id: workflowId, input } = this.#lease.claim;
+    const { id: workflowId, input, trace } = this.#lease.claim;
     const { failures, generation } = this.journal.get(job.path);
     const key = `${workflowId}/${job.path.replaceAll("%", "%25").replaceAll("/", "%2F")}${generation > 0 ? `%${generation}` : ""}`;
     // It also names a child's run.
     const idempotencyKey = asId(key);
-    return { ...job, workflowId, input, attempt, failures, idempotencyKey };
+    return {
+      ...job,
+      workflow: this.definition.name,
+      trace: trace ?? undefined,
+      workflowId,
+      input,
+      attempt,
+      failures,
+      idempotencyKey,
+    };
   }
 
   /** Notes a job whose checkpoint is in place, in case it has to be undone. */
@@ -190,7 +199,7 @@ export class Execution {
     const { name, version } = child;
     const id = await this.persist(() => findChild(child, call, input));
     if (id === undefined) return HALTED;
-    const request = { id, name, version, input, parentId: call.workflowId };
+    const request = { id, name, version, input, parentId: call.workflowId, trace: call.trace };
     const standing = await this.persist(async () => {
       if (this.isDraining) {
         if ((await this.runs.queries.run(id))?.parentId !== call.workflowId) return { status: "cancelled" } as const;

@@ -2,13 +2,16 @@ import { backoffMs } from "../../common/backoff.js";
 import { describeError } from "../../common/describe-error.js";
 import { isPermanent, PermanentError } from "../../common/errors.js";
 import { restore, type Stored, store } from "../../common/stored.js";
+import { type Carrier, type Operation, telemetry } from "../../common/telemetry.js";
 import { onAbort, withTimeout } from "../../common/timers.js";
 import type { DrizzleDb } from "../../db/types.js";
 import type { Job, Unit } from "./model.js";
 
 /** One try at a job, with all that its context is made from. It is plain data, so it can travel with a task. */
 export interface Call extends Omit<Job, "unit" | "isLast"> {
+  readonly workflow: string;
   readonly workflowId: string;
+  readonly trace?: Carrier;
   readonly input: Stored;
   readonly attempt: number;
   /** How many attempts have failed before. */
@@ -46,9 +49,12 @@ export async function invoke(
   source: { readonly signal: AbortSignal },
   tx?: DrizzleDb,
 ): Promise<Stored> {
-  const value = await (unit.timeoutMs === undefined
-    ? unit.run(contextOf(call, source, tx))
-    : callWithin(unit.timeoutMs, source.signal, (timed) => unit.run(contextOf(call, timed, tx))));
+  const run = (): unknown =>
+    unit.timeoutMs === undefined
+      ? unit.run(contextOf(call, source, tx))
+      : callWithin(unit.timeoutMs, source.signal, (timed) => unit.run(contextOf(call, timed, tx)));
+  const otel = telemetry();
+  const value = await (otel ? otel.observe(operationOf(unit, call), run) : run());
   // Nobody reads what a compensation returns.
   if (call.result !== undefined) return null;
   try {
@@ -57,6 +63,17 @@ export async function invoke(
     // The step has had its effect, and a retry would only have it again.
     throw new PermanentError((error as Error).message);
   }
+}
+
+function operationOf(unit: Unit, { workflow, workflowId, path, attempt, trace }: Call): Operation {
+  return {
+    name: `step ${workflow}.${unit.id}`,
+    kind: "INTERNAL",
+    metric: "millrace.step.duration",
+    labels: { "millrace.workflow.name": workflow, "millrace.step.name": unit.id },
+    details: { "millrace.workflow.id": workflowId, "millrace.step.path": path, "millrace.attempt": attempt },
+    from: trace,
+  };
 }
 
 async function callWithin(

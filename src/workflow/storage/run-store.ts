@@ -1,4 +1,5 @@
 import type { Stored } from "../../common/stored.js";
+import type { Carrier } from "../../common/telemetry.js";
 import type { Database } from "../../db/database.js";
 import { nowPlusMs } from "../../db/sql.js";
 import { STATUS } from "../../db/status.js";
@@ -13,6 +14,7 @@ export interface RunRequest {
   version: number;
   input: Stored;
   parentId?: string;
+  trace?: Carrier;
 }
 
 /** An attempt to record. The fields, here and below, are those of the SQL function `save`. */
@@ -51,6 +53,7 @@ export interface RunClaim extends Claim {
   readonly fence: number;
   readonly input: Stored;
   readonly parentId: string | null;
+  readonly trace?: Carrier | null;
   /** Set if the run has failed, and is being undone. */
   readonly error: string | null;
   cancelRequested: boolean;
@@ -90,8 +93,8 @@ export class RunStore implements LeaseStore<RunClaim> {
   /** Records a new run, leased to this process. Returns nothing if the id is taken. */
   async begin(request: RunRequest): Promise<RunClaim[]> {
     if (!(await this.#inserts.add({ ...request, isHeld: true }))) return [];
-    const { id, input, parentId = null } = request;
-    return [{ id, input, parentId, fence: 1, attempt: 1, lapses: 0, error: null, cancelRequested: false }];
+    const { id, input, trace, parentId = null } = request;
+    return [{ id, input, trace, parentId, fence: 1, attempt: 1, lapses: 0, error: null, cancelRequested: false }];
   }
 
   /** Records a new run for a worker. Resolves `false` if the id is taken. */
@@ -170,11 +173,11 @@ export class RunStore implements LeaseStore<RunClaim> {
     const ids = await db.json<string[]>(
       `with inserted as (
         insert into ${this.#tables.name("runs")}
-          (id, name, version, parent_id, input, status, fence, attempt, lease_until, owner, due_at, created_at)
-        select id, name, version, "parentId", input::json, ${STATUS.pending} + "isHeld"::integer, "isHeld"::integer, "isHeld"::integer,
+          (id, name, version, parent_id, trace, input, status, fence, attempt, lease_until, owner, due_at, created_at)
+        select id, name, version, "parentId", trace, input::json, ${STATUS.pending} + "isHeld"::integer, "isHeld"::integer, "isHeld"::integer,
           case when "isHeld" then ${nowPlusMs("$3::text::float8")} end, case when "isHeld" then $2::text end,
           statement_timestamp(), statement_timestamp()
-        from json_to_recordset($1::text::json) r (id text, name text, version integer, "parentId" text, input text, "isHeld" boolean)
+        from json_to_recordset($1::text::json) r (id text, name text, version integer, "parentId" text, trace json, input text, "isHeld" boolean)
         order by id collate "C"
         on conflict do nothing returning id)
       select coalesce(json_agg(id), '[]')::text as ids,

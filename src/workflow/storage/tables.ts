@@ -26,6 +26,8 @@ export const workflowRuns = millrace.table(
     owner: text("owner"),
     createdAt: timestamp("created_at", { withTimezone: true }).notNull(),
     finishedAt: timestamp("finished_at", { withTimezone: true }),
+    /** The OpenTelemetry context in which it was started. */
+    trace: jsonValue("trace"),
     input: jsonValue("input"),
     result: jsonValue("result"),
     /** Set on an unfinished run while its steps are being undone. */

@@ -1,0 +1,36 @@
+import { PgQueue } from "millrace";
+import { postgresDescribe } from "millrace/testing";
+import pino from "pino";
+import { expect, it } from "vitest";
+import { startChild } from "../support/child.js";
+
+postgresDescribe("telemetry", (pg) => {
+  it("links spans from publish to handler to step, across a sleep and a step queue, and times each", async () => {
+    const child = startChild(new URL("fixtures/traced.ts", import.meta.url), { URL: pg.url });
+    expect(await child.exited).toMatchObject({ code: 0, stderr: "" });
+    expect(child.lines.toSorted()).toEqual([
+      "messaging.client.operation.duration 2",
+      "messaging.process.duration 3",
+      "millrace.step.duration 2",
+      "process first > send second",
+      "process second > step flow.inline",
+      "process second > step flow.queued",
+      "request > send first",
+      "send first > process first",
+      "send first > process first (Error: boom)",
+      "send second > process second",
+      "undefined > request",
+    ]);
+  });
+
+  it("adds no header without OpenTelemetry, and logs through pino", async () => {
+    const logged = [];
+    const logger = pino({}, { write: (line) => logged.push(JSON.parse(line)) });
+    const queue = await PgQueue.create(pg.db, "plain", { logger });
+    const id = await queue.publish(1);
+    expect((await queue.get(id)).headers).toEqual({});
+    const worker = queue.work(() => Promise.reject(new Error("boom")));
+    await expect.poll(() => logged[0]).toMatchObject({ level: 40, msg: expect.stringContaining("boom") });
+    await worker.stop();
+  });
+});
