@@ -22,7 +22,7 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**", "test/partitioned/**", "test/pooler/**"],
+          exclude: ["test/package/**", "test/partitioned/**", "test/pooler/**", "test/browser/**"],
           // Files in one worker share their imports, so each must undo what it does to the environment or the clock.
           isolate: false,
           globalSetup: ["test/support/global-setup.ts"],
@@ -31,6 +31,11 @@ export default defineConfig({
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 600_000 } },
       // The suites that need Debian packages: Postgres 15 with pg_partman, and PgBouncer.
       { extends: true, test: { name: "partitioned", include: ["test/{partitioned,pooler}/*.test.ts"] } },
+      // Needs Chromium on PATH.
+      {
+        extends: true,
+        test: { name: "browser", include: ["test/browser/*.test.ts"], globalSetup: ["test/support/global-setup.ts"] },
+      },
     ],
   },
 });
