@@ -26,6 +26,10 @@ function build(entry: string): string {
     bundle: true,
     platform: "node",
     format: "esm",
+    // Bundled CommonJS packages require Node's own modules.
+    banner: {
+      js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
+    },
     target: `node${process.versions.node}`,
     keepNames: true,
     write: false,
