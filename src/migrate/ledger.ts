@@ -4,6 +4,16 @@ import type { ScopedMigration } from "./migration.js";
 
 export type LedgerEntry = Omit<ScopedMigration, "statements">;
 
+/** It takes a quoted, qualified name. */
+export function createLedgerSql(table: string): string {
+  return `create table if not exists ${table} (
+  scope text not null,
+  name text not null,
+  breaking boolean not null,
+  applied_at timestamptz not null default now(),
+  primary key (scope, name))`;
+}
+
 /** The table that records which migrations have run. */
 export class Ledger {
   readonly #db: Database;
@@ -31,13 +41,7 @@ export class Ledger {
     if (!(await this.#db.value("select 'yes' from pg_catalog.pg_namespace where nspname = $1::text", [schema]))) {
       await this.#db.rows(`create schema ${quoteIdentifier(schema)}`);
     }
-    await this.#db.rows(`
-      create table if not exists ${this.#db.qualify(this.#name)} (
-        scope text not null,
-        name text not null,
-        breaking boolean not null,
-        applied_at timestamptz not null default now(),
-        primary key (scope, name))`);
+    await this.#db.rows(createLedgerSql(this.#db.qualify(this.#name)));
   }
 
   async record({ scope, name, breaking }: LedgerEntry): Promise<void> {

@@ -1,0 +1,39 @@
+import { hasCode, MillraceError } from "../../common/errors.js";
+import { type Command, Failure } from "../command.js";
+import { checkBacklogs } from "../doctor/backlogs.js";
+import type { Check, Finding } from "../doctor/finding.js";
+import { checkMigrations, checkPgmq } from "../doctor/installation.js";
+import { checkClock, checkListen, checkVacuum, checkWrites } from "../doctor/server.js";
+import { columns, counted } from "../format.js";
+
+const CHECKS: Record<string, Check> = {
+  writes: checkWrites,
+  migrations: checkMigrations,
+  pgmq: checkPgmq,
+  listen: checkListen,
+  vacuum: checkVacuum,
+  clock: checkClock,
+  backlogs: checkBacklogs,
+};
+
+// One check that is refused, as for want of a right, must not hide the others.
+function asFinding(error: unknown): Finding {
+  if (!(error instanceof MillraceError) || hasCode(error, "DATABASE_UNAVAILABLE")) throw error;
+  return { level: "fail", message: error.message };
+}
+
+export const doctorCommand: Command = {
+  name: "doctor",
+  summary: "Look for what keeps work from flowing",
+  flags: ["table-prefix", "migrations-table"],
+  async run(session) {
+    const { db, options } = session;
+    await db.rows("select ''");
+    const findings: (Finding & { check: string })[] = [];
+    for (const [check, run] of Object.entries(CHECKS))
+      findings.push({ check, ...(await run(db, options).catch(asFinding)) });
+    session.print(findings, columns(findings.map(({ level, check, message }) => [level, check, message])));
+    const failed = findings.filter(({ level }) => level === "fail").length;
+    if (failed > 0) throw new Failure(`${counted(failed, "check")} failed.`);
+  },
+};

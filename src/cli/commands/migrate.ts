@@ -1,0 +1,24 @@
+import { migrate, pendingMigrations } from "../../migrate/migrate.js";
+import { migrationScript } from "../../migrate/script.js";
+import type { Command } from "../command.js";
+
+export const migrateCommand: Command = {
+  name: "migrate",
+  summary: "Create or update Millrace's tables",
+  flags: ["sql", "table-prefix", "migrations-table"],
+  async run(session, flags) {
+    if (flags.sql) {
+      const sql = migrationScript(session.options);
+      if (flags.json) session.print({ sql }, []);
+      else session.io.stdout.write(sql);
+      return;
+    }
+    const { db, options } = session;
+    const applied = [...new Set((await pendingMigrations(db, options)).map(({ name }) => name))];
+    await migrate(db.drizzle, options);
+    session.print({ schema: db.schema, applied }, [
+      ...applied.map((name) => `Applied ${name}.`),
+      `The schema "${db.schema}" is up to date.`,
+    ]);
+  },
+};

@@ -1,0 +1,14 @@
+import type { Database } from "../../db/database.js";
+import type { MigrateOptions } from "../../migrate/migrate.js";
+
+export interface Finding {
+  /** Under `warn` Millrace works, though worse than it could. Under `fail` it does not. */
+  level: "ok" | "warn" | "fail";
+  message: string;
+}
+
+export type Check = (db: Database, options: MigrateOptions) => Promise<Finding>;
+
+export const ok = (message: string): Finding => ({ level: "ok", message });
+export const warn = (message: string): Finding => ({ level: "warn", message });
+export const fail = (message: string): Finding => ({ level: "fail", message });

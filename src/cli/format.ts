@@ -1,0 +1,77 @@
+import { COUNT_CAP } from "../ops/queues.js";
+
+/** Control characters, and those that reorder or break a line. */
+const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+const CELL_WIDTH = 60;
+
+/** One line that a terminal shows and does not obey. The escapes are JSON's, so a line of JSON keeps its meaning. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (character) =>
+    character === "\n" ? "\\n" : `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+/** For messages, which may quote a connection string that was typed in the wrong place. */
+export function withoutPasswords(text: string): string {
+  return text.replace(/(:\/\/[^:/]*:).*@/gs, "$1***@").replace(/(password=)[^&\s]+/gi, "$1***");
+}
+
+export function columns(rows: unknown[][]): string[] {
+  const cells = rows.map((row) => row.map((value) => printable(show(value))));
+  const widths: number[] = [];
+  for (const row of cells) {
+    for (const [index, cell] of row.entries()) widths[index] = Math.max(widths[index] ?? 0, cell.length);
+  }
+  return cells.map((row) =>
+    row
+      .map((cell, index) => cell.padEnd(widths[index] ?? 0))
+      .join("  ")
+      .trimEnd(),
+  );
+}
+
+/** A row for each item under its column names, or else the sentence `empty`. */
+export function table<Item>(items: Item[], empty: string, toRow: (item: Item) => Record<string, unknown>): string[] {
+  const rows = items.map(toRow);
+  if (!rows[0]) return [empty];
+  return columns([Object.keys(rows[0]).map((name) => name.toUpperCase()), ...rows.map((row) => Object.values(row))]);
+}
+
+/** Every property that is set, in full, with a line for each line of its text. */
+export function details(item: object): string[] {
+  const entries = Object.entries(item).filter(([, value]) => value !== undefined);
+  return columns(
+    entries.flatMap(([name, value]) =>
+      show(value)
+        .split("\n")
+        .map((line, index) => [index === 0 ? name : "", line]),
+    ),
+  );
+}
+
+/** The start of a value, to fit in a table. */
+export function brief(value: unknown): string {
+  const text = show(value);
+  return text.length > CELL_WIDTH ? `${text.slice(0, CELL_WIDTH - 1)}…` : text;
+}
+
+export function capped(count: number): string {
+  return count > COUNT_CAP ? `${COUNT_CAP / 1000}K+` : String(count);
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function duration(ms: number): string {
+  for (const [unit, size] of Object.entries({ d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000 })) {
+    if (ms >= 2 * size) return `${Math.floor(ms / size)}${unit}`;
+  }
+  return `${Math.round(ms)}ms`;
+}
+
+function show(value: unknown): string {
+  if (value === undefined) return "-";
+  if (value instanceof Date) return value.toISOString();
+  return typeof value === "string" ? value : JSON.stringify(value);
+}

@@ -1,0 +1,56 @@
+import { Failure } from "../command.js";
+import { UNDECODABLE } from "./decode.js";
+
+/** The text of one value, and the line on which it starts. */
+export interface Piece {
+  text: string;
+  line: number;
+}
+
+/** Cuts text into pieces as it arrives. */
+export interface Splitter {
+  /** The piece that has begun and not ended. */
+  readonly open: Piece;
+  push(text: string): Iterable<Piece>;
+  end(): Iterable<Piece>;
+}
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[\d.eE+-]+/g;
+
+export function badLine(line: number, problem: string): Failure {
+  return new Failure(`Line ${line}: ${problem}`);
+}
+
+export function checkDecoded({ text, line }: Piece): void {
+  const at = text.indexOf(UNDECODABLE);
+  if (at < 0) return;
+  throw badLine(lineAt(text, at, line), "the text is neither UTF-8 nor UTF-16. Save the file as UTF-8.");
+}
+
+export function parsePiece(piece: Piece): unknown {
+  const { text, line } = piece;
+  checkDecoded(piece);
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    // The parser's own message quotes the payload.
+    const at = Number(/at position (\d+)/.exec((error as Error).message)?.[1] ?? 0);
+    throw badLine(lineAt(text, at, line), "this is not valid JSON. Give one whole value on each line, or one array.");
+  }
+  if (/\d{16}/.test(text)) checkIntegers(piece);
+  return value;
+}
+
+// A 64-bit id would otherwise be rounded without a word.
+function checkIntegers({ text, line }: Piece): void {
+  for (const { 0: token, index } of text.matchAll(STRING_OR_NUMBER)) {
+    if (/^-?\d{16,}$/.test(token) && String(Number(token)) !== token) {
+      throw badLine(lineAt(text, index, line), "an integer is too large for JavaScript to keep. Put it in quotes.");
+    }
+  }
+}
+
+function lineAt(text: string, index: number, firstLine: number): number {
+  return firstLine + text.slice(0, index).split("\n").length - 1;
+}
