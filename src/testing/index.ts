@@ -1,2 +1,3 @@
 export * from "./embedded.js";
+export * from "./matchers/index.js";
 export { type PostgresContext, postgresDescribe } from "./postgres-describe.js";

@@ -1,14 +1,18 @@
 import { postgresDescribe } from "millrace/testing";
 import { afterAll, beforeAll, beforeEach, describe, onTestFinished } from "vitest";
-import { kindsOnDrivers, queueKinds } from "../support/queue-kinds.js";
+import { drivers } from "../support/drivers.js";
+import { kindsOnDrivers, memoryKind, queueKinds } from "../support/queue-kinds.js";
 
 let queues = 0;
 
-/** Declares the suite for each kind of queue on each driver, or only for `pairs`. They share one database. */
+/**
+ * Declares the suite for each kind of queue on each driver, or only for `pairs`, and in memory. They share one database.
+ * A case that needs SQL or a transaction is marked `it.skipIf(t.inMemory)`.
+ */
 export function describeEachQueue(
   topic,
   declare,
-  { kinds = queueKinds, pairs = kindsOnDrivers, prepare = async (_sql) => {} } = {},
+  { kinds = [...queueKinds, memoryKind], pairs = kindsOnDrivers, prepare = async (_sql) => {} } = {},
 ) {
   postgresDescribe(topic, (pg) => {
     beforeAll(async () => {
@@ -19,6 +23,7 @@ export function describeEachQueue(
     for (const { name, kind, driver } of pairs) {
       if (kinds.includes(kind)) describe(name, () => declare(suiteOf(pg, kind, driver)));
     }
+    if (kinds.includes(memoryKind)) describe(memoryKind.name, () => declare(memorySuiteOf(pg)));
   });
 }
 
@@ -39,8 +44,10 @@ function suiteOf(pg, kind, driver) {
   const query = async (text) => [...(await pg.sql.unsafe(text))];
   return {
     kind,
+    inMemory: kind === memoryKind,
     /** This test's warnings and errors. */
     logged,
+    logger,
     get db() {
       return connection.db;
     },
@@ -64,6 +71,24 @@ function suiteOf(pg, kind, driver) {
     refuse: (queue, text) =>
       query(`alter table ${kind.table(queue)} add check (${kind.columns.payload}::text <> '"${text}"') not valid`),
   };
+}
+
+function memorySuiteOf(pg) {
+  const suite = suiteOf(pg, memoryKind, drivers[0]);
+  const create = suite.open;
+  const opened = new Map();
+  async function open(name, options = {}) {
+    if (opened.has(name)) return opened.get(name).reopen({ logger: suite.logger, ...options });
+    opened.set(name, await create(name, options));
+    return opened.get(name);
+  }
+  return Object.assign(suite, {
+    open,
+    queue: (options = {}) => open(`queue_${++queues}`, options),
+    skipWaits: (queue) => queue.advance(86_400_000),
+    lastErrors: async (queue) => (await queue.list({ state: "dead" })).map(({ lastError }) => lastError ?? null),
+    minutesToWait: async (queue) => (await queue.list()).map(({ dueAt }) => Math.round((dueAt - queue.now()) / 60_000)),
+  });
 }
 
 /** Starts a worker that is stopped when the test ends. */

@@ -1,4 +1,5 @@
 import { PgQueue } from "millrace";
+import { MemoryQueue } from "millrace/matchers";
 import { PgmqQueue } from "millrace/pgmq";
 import { hashedName } from "../../src/db/sql.js";
 import { drivers } from "./drivers.js";
@@ -54,6 +55,13 @@ export const pgmqKind = {
     ),
 };
 
+/** It has no rows, so a suite looks at it through its own methods. */
+export const memoryKind = {
+  name: "MemoryQueue",
+  create: async (_db, name, options = {}) => new MemoryQueue(name, options),
+};
+
+/** The kinds that live in Postgres. */
 export const queueKinds = [tableKind, pgmqKind];
 
 export const kindsOnDrivers = queueKinds.flatMap((kind) =>

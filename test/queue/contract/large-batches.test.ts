@@ -18,7 +18,7 @@ describeEachQueue(
       return lines;
     };
 
-    it("publishes 100,000 messages in one call", async () => {
+    it.skipIf(t.inMemory)("publishes 100,000 messages in one call", async () => {
       const queue = await t.queue();
       const ids = await queue.publishBatch(range(100_000));
       expect(ids).toHaveLength(100_000);
@@ -26,7 +26,7 @@ describeEachQueue(
       expect((await stored(queue, (text) => text)) === ids.map((id, n) => `${id}=${n}`).join()).toBe(true);
     });
 
-    it("stores all of a batch over 16 MB, or none of it", async () => {
+    it.skipIf(t.inMemory)("stores all of a batch over 16 MB, or none of it", async () => {
       const queue = await t.queue();
       await t.refuse(queue, "poison");
       await errorOf("DATABASE_ERROR", () => queue.publishBatch([...TWENTY_MEGABYTES, "poison"]));
@@ -38,7 +38,7 @@ describeEachQueue(
       );
     });
 
-    it("leaves no part of a failed batch over 16 MB in the caller's transaction", async () => {
+    it.skipIf(t.inMemory)("leaves no part of a failed batch over 16 MB in the caller's transaction", async () => {
       const queue = await t.queue();
       await t.refuse(queue, "poison");
       await t.db.transaction(async (tx) => {

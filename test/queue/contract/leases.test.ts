@@ -58,7 +58,7 @@ describeEachQueue("leases and fences", (t) => {
     await expectCounts(queue, { completed: 1 });
   });
 
-  it("commits ack({ tx }) together with the caller's writes", async () => {
+  it.skipIf(t.inMemory)("commits ack({ tx }) together with the caller's writes", async () => {
     const { queue, message } = await held();
     const { write, count } = await ledger(queue);
     await t.db.transaction(async (tx) => {
@@ -70,7 +70,7 @@ describeEachQueue("leases and fences", (t) => {
     await expectCounts(queue, { completed: 1 });
   });
 
-  it("still holds a message whose ack({ tx }) rolled back", async () => {
+  it.skipIf(t.inMemory)("still holds a message whose ack({ tx }) rolled back", async () => {
     const { queue, message } = await held();
     await expect(t.db.transaction((tx) => message.ack({ tx }).then(boom))).rejects.toThrow("boom");
     await expectCounts(queue, { processing: 1 });
@@ -78,7 +78,7 @@ describeEachQueue("leases and fences", (t) => {
     await expectCounts(queue, { completed: 1 });
   });
 
-  it("throws from a stale ack({ tx }), so that the caller's writes roll back", async () => {
+  it.skipIf(t.inMemory)("throws from a stale ack({ tx }), so that the caller's writes roll back", async () => {
     const { queue, message } = await held();
     const { write, count } = await ledger(queue);
     await t.skipWaits(queue);
@@ -88,7 +88,7 @@ describeEachQueue("leases and fences", (t) => {
     await expectCounts(queue, { processing: 1 });
   });
 
-  it("retries a handler whose ack({ tx }) rolled back, even if it swallows the error", async () => {
+  it.skipIf(t.inMemory)("retries a handler whose ack({ tx }) rolled back, even if it swallows the error", async () => {
     const queue = await t.queue(NO_BACKOFF);
     const { write, count } = await ledger(queue);
     const attempts = [];
@@ -109,7 +109,7 @@ describeEachQueue("leases and fences", (t) => {
     await expectCounts(queue, { completed: 1 });
   });
 
-  it("leases for 30 seconds, and extend lengthens that but never shortens it", async () => {
+  it.skipIf(t.inMemory)("leases for 30 seconds, and extend lengthens that but never shortens it", async () => {
     const { queue, message } = await held();
     expect(await secondsLeft(queue)).toSatisfy((left) => left > 15 && left <= 30);
     expect(await message.extend(HOUR_MS)).toBe(true);
@@ -128,7 +128,7 @@ describeEachQueue("leases and fences", (t) => {
     ]);
   });
 
-  it("renews the lease while the consumer is busy", async () => {
+  it.skipIf(t.inMemory)("renews the lease while the consumer is busy", async () => {
     const queue = await t.queue();
     await queue.publish("slow");
     await queue

@@ -72,7 +72,7 @@ describeEachQueue("arguments and options", (t) => {
     expect(await claimOne(queue, { vtSeconds: undefined })).toMatchObject({ value: "job" });
   });
 
-  it("refuses a transaction or a driver's client as the database", async () => {
+  it.skipIf(t.inMemory)("refuses a transaction or a driver's client as the database", async () => {
     await t.db.transaction((tx) => errorOf("INVALID_ARGUMENT", () => t.kind.create(tx, "jobs")));
     await errorOf("INVALID_ARGUMENT", () => t.kind.create(t.sql, "jobs"));
   });

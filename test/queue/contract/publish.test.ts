@@ -39,7 +39,7 @@ describeEachQueue("publishing", (t) => {
     await expectCounts(first, { pending: 1 });
   });
 
-  it("publishes with the caller's transaction when it commits", async () => {
+  it.skipIf(t.inMemory)("publishes with the caller's transaction when it commits", async () => {
     const queue = await t.queue();
     await t.db.transaction(async (tx) => {
       await queue.publish("one", { tx });
@@ -49,7 +49,7 @@ describeEachQueue("publishing", (t) => {
     expect(await take(queue, 3)).toEqual(["one", "two", "three"]);
   });
 
-  it("loses only the messages of a transaction that rolls back", async () => {
+  it.skipIf(t.inMemory)("loses only the messages of a transaction that rolls back", async () => {
     const queue = await t.queue();
     const rolledBack = t.db.transaction(async (tx) => {
       await Promise.all([queue.publish("lost", { tx }), queue.publish("kept")]);
@@ -74,7 +74,7 @@ describeEachQueue("publishing", (t) => {
     await expectCounts(queue, { pending: 3, delayed: 3, completed: 2 });
   });
 
-  it("commits concurrent publishes together, each with its own id and options", async () => {
+  it.skipIf(t.inMemory)("commits concurrent publishes together, each with its own id and options", async () => {
     const queue = await t.queue();
     const optionsOf = (n) => [undefined, { headers: { n } }, { delay: 3600 }][n % 3];
     const ids = await Promise.all(range(90).map((n) => queue.publish(n, optionsOf(n))));
@@ -86,7 +86,7 @@ describeEachQueue("publishing", (t) => {
     await expectCounts(queue, { processing: 60, pending: 30, delayed: 30 });
   });
 
-  it.each([
+  it.skipIf(t.inMemory).each([
     ["Millrace", 1n, "INVALID_PAYLOAD"],
     ["Postgres", "hunter2", "DATABASE_ERROR"],
   ])("fails alone a concurrent publish that %s refuses", async (_who, bad, code) => {
@@ -100,7 +100,7 @@ describeEachQueue("publishing", (t) => {
     expect(await take(queue, 5)).toEqual(range(5));
   });
 
-  it("stores nothing of a batch with a bad message, and says which it is", async () => {
+  it.skipIf(t.inMemory)("stores nothing of a batch with a bad message, and says which it is", async () => {
     const queue = await t.queue();
     await t.refuse(queue, "poison");
     const error = await errorOf("INVALID_PAYLOAD", () => queue.publishBatch([0, 1, { n: 2n }]));
@@ -109,7 +109,7 @@ describeEachQueue("publishing", (t) => {
     await expectCounts(queue, {});
   });
 
-  it("keeps ids exact above 2^53", async () => {
+  it.skipIf(t.inMemory)("keeps ids exact above 2^53", async () => {
     const queue = await t.queue({ backoff: { initialMs: 0 } });
     const sequence = `pg_get_serial_sequence('${t.kind.table(queue)}', '${t.kind.columns.id}')`;
     await t.query(`select setval(${sequence}, 9999999999999998)`);

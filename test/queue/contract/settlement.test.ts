@@ -137,7 +137,7 @@ describeEachQueue(
       expect(await values).toEqual([0]);
     });
 
-    it("resolves a terminal only once its acknowledgements are committed", async () => {
+    it.skipIf(t.inMemory)("resolves a terminal only once its acknowledgements are committed", async () => {
       const queue = await filled(1);
       const [handed, locked] = [gate(), gate()];
       let resolved = false;

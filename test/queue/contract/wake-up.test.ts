@@ -51,7 +51,7 @@ describeEachQueue("waking consumers", (t) => {
     expect(await waiting).toEqual(["shared"]);
   });
 
-  it("polls instead of listening with notify: false", async () => {
+  it.skipIf(t.inMemory)("polls instead of listening with notify: false", async () => {
     await expect.poll(listeners).toEqual([]);
     const queue = await t.queue({ notify: false, pollIntervalMs: 20 });
     work(queue, () => {});
@@ -62,7 +62,7 @@ describeEachQueue("waking consumers", (t) => {
     expect(await listeners()).toEqual([]);
   });
 
-  it("sends one empty NOTIFY for a batch, and none with notify: false", async () => {
+  it.skipIf(t.inMemory)("sends one empty NOTIFY for a batch, and none with notify: false", async () => {
     const loud = await t.queue();
     const quiet = await t.open(loud.name, { notify: false });
     const channel = t.kind.channel(loud);

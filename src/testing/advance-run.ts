@@ -1,0 +1,51 @@
+import { checkOptions, is, withMethods } from "../common/options.js";
+import { drive } from "../workflow/engine/drive.js";
+import { runNotFound } from "../workflow/errors.js";
+import type { Runnable } from "../workflow/runnable.js";
+import { toRun, type WorkflowRun } from "../workflow/storage/records.js";
+import type { TableSet } from "../workflow/storage/table-set.js";
+
+/** The options of `advanceRun`. */
+export interface AdvanceRunOptions<Input, Result> {
+  workflow: Runnable<Input, Result>;
+  /** A run that has been started. */
+  workflowId: string;
+  /** How much time passes for it. 0 only runs it as far as its next wait. */
+  ms: number;
+}
+
+/** Runs a workflow's run as if `ms` had passed, through sleeps, signal timeouts and backoffs. Resolves to the run. */
+export async function advanceRun<Input, Result>(options: AdvanceRunOptions<Input, Result>): Promise<WorkflowRun> {
+  const rules = { workflow: withMethods("a workflow", "start", "result"), workflowId: is.name, ms: is.ms };
+  checkOptions("advanceRun", options, rules, ["workflow", "workflowId", "ms"]);
+  const { workflow, workflowId } = options;
+  const { tables, queries } = workflow.definition.runs;
+  // One deadline at a time, because a wait that has not begun has no deadline to move.
+  for (let leftMs = options.ms; ; ) {
+    const standing = await drive(workflow.definition, workflowId, { until: "waiting" });
+    if (!("readyInMs" in standing)) break;
+    if (standing.readyInMs <= 0) continue;
+    if (leftMs === 0) break;
+    const stepMs = Math.min(leftMs, Math.ceil(standing.readyInMs));
+    await moveDeadlines(tables, workflowId, stepMs);
+    leftMs -= stepMs;
+  }
+  const row = await queries.run(workflowId);
+  if (!row) throw runNotFound(workflowId);
+  return toRun(row);
+}
+
+/** Brings forward the deadlines of a run and its descendants, and wakes them to read those afresh. */
+function moveDeadlines(tables: TableSet, id: string, ms: number): Promise<void> {
+  const family = `with recursive family as (
+    select $1::text as id union all select run.id from ${tables.name("runs")} run join family on run.parent_id = family.id)`;
+  return tables.db.transaction(async (tx) => {
+    // Runs before attempts, which is the order in which the engine locks them.
+    await tx.rows(`${family} select ${tables.name("wake")}(id)::text from family`, [id]);
+    await tx.rows(
+      `${family} update ${tables.name("attempts")} set retry_at = retry_at - $2::text::float8 * interval '1 millisecond'
+      where run_id in (select id from family) and retry_at is not null`,
+      [id, String(ms)],
+    );
+  });
+}
