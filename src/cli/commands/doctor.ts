@@ -1,4 +1,4 @@
-import { hasCode, MillraceError } from "../../common/errors.js";
+import { MillraceError } from "../../common/errors.js";
 import { type Command, Failure } from "../command.js";
 import { checkBacklogs } from "../doctor/backlogs.js";
 import type { Check, Finding } from "../doctor/finding.js";
@@ -18,7 +18,7 @@ const CHECKS: Record<string, Check> = {
 
 // One check that is refused, as for want of a right, must not hide the others.
 function asFinding(error: unknown): Finding {
-  if (!(error instanceof MillraceError) || hasCode(error, "DATABASE_UNAVAILABLE")) throw error;
+  if (!(error instanceof MillraceError) || error.code === "DATABASE_UNAVAILABLE") throw error;
   return { level: "fail", message: error.message };
 }
 
