@@ -17,7 +17,7 @@ function drawChart() {
   const axis = { stroke: muted, font: "12px system-ui, sans-serif", ticks: { show: false } };
   const options = {
     width: box.clientWidth,
-    height: box.clientHeight - 30,
+    height: box.clientHeight - 8,
     ms: 1,
     padding: [10, 24, 0, 0],
     cursor: { y: false, drag: { x: false }, points: { fill: backgroundColor } },

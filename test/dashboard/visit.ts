@@ -1,0 +1,22 @@
+import { createDashboard, type DashboardOptions } from "millrace/dashboard";
+
+export const ORIGIN = "http://localhost";
+
+/** Calls a dashboard's handler as its own pages would, with no server. */
+export function visit(db, options: Partial<DashboardOptions> = {}) {
+  const handler = createDashboard({ db, authorize: () => true, ...options });
+  const url = (path: string, query = {}) => `${ORIGIN}${path}?${new URLSearchParams(query)}`;
+  const get = (path: string, query = {}) => handler(new Request(url(path, query)));
+  const read = async (path: string, query = {}) => (await get(path, query)).text();
+  const post = (path: string, query = {}, headers: Record<string, string> = { origin: ORIGIN }) =>
+    handler(new Request(url(path, query), { method: "POST", headers }));
+  const follow = async (href) => (await handler(new Request(ORIGIN + href.replaceAll("&amp;", "&")))).text();
+  return {
+    get,
+    read,
+    post,
+    /** Makes a change, and reads the page that it leads to. */
+    act: async (path: string, query = {}) => follow((await post(path, query)).headers.get("location")),
+    nextPage: (page: string) => follow(/href="([^"]+)">Next page/.exec(page)?.[1]),
+  };
+}
