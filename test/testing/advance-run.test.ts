@@ -44,7 +44,7 @@ postgresDescribe("advanceRun", (pg) => {
   it("reaches a child's sleep, beside a worker", async () => {
     const storage = await PostgresWorkflowStorage.create({ db: pg.db });
     const child = workflow({ name: "child", storage }).sleep("week", 7 * DAY_MS);
-    const flow = workflow({ name: "parent", storage }).child("nap", child);
+    const flow = workflow({ name: "parent", storage }).child("nap", child, () => null);
     const advance = await started(flow);
     const worker = flow.work();
     try {
