@@ -37,6 +37,7 @@ postgresDescribe("millrace publish", (pg) => {
   it.each([
     ["broken JSON", "1\r\n\r\n{oops}\r\n", "Line 3: this is not valid JSON"],
     ["a broken element", '[\n1,\n{"a":1,\n b}]', "Line 4: this is not valid JSON"],
+    ["a NaN", '{"url":"a//b","n":NaN}', "Line 1: this is not valid JSON. Write NaN"],
     ["a cut-off array", "[\n1,\n2", "Line 3: the input ends"],
     ["a trailing comma", "[1,\n]", "Line 2: a comma"],
     ["lines of arrays", "[1]\n[2]", "Line 2: more follows the array"],

@@ -16,6 +16,12 @@ export interface Splitter {
 }
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[\d.eE+-]+/g;
+const MISTAKES: [pattern: RegExp, advice: string][] = [
+  [/^```/, "Remove the Markdown fence."],
+  [/^#|\/[/*]/, "Remove the comment."],
+  [/NaN|Infinity/, "Write NaN or Infinity as null, or in quotes."],
+  [/,\s*([\]}]|$)/, "Remove the trailing comma, and keep each value of JSON Lines on one line."],
+];
 
 export function badLine(line: number, problem: string): Failure {
   return new Failure(`Line ${line}: ${problem}`);
@@ -36,10 +42,15 @@ export function parsePiece(piece: Piece): unknown {
   } catch (error) {
     // The parser's own message quotes the payload.
     const at = Number(/at position (\d+)/.exec((error as Error).message)?.[1] ?? 0);
-    throw badLine(lineAt(text, at, line), "this is not valid JSON. Give one whole value on each line, or one array.");
+    throw badLine(lineAt(text, at, line), `this is not valid JSON. ${adviceFor(text)}`);
   }
   if (/\d{16}/.test(text)) checkIntegers(piece);
   return value;
+}
+
+function adviceFor(text: string): string {
+  const syntax = text.replace(STRING_OR_NUMBER, "0");
+  return MISTAKES.find(([pattern]) => pattern.test(syntax))?.[1] ?? "Give one whole value on each line, or one array.";
 }
 
 // A 64-bit id would otherwise be rounded without a word.
