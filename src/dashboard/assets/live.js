@@ -39,6 +39,7 @@ function replaceMain(fresh) {
 }
 
 async function refresh() {
+  const startedAt = performance.now();
   if (!isStopped() && !document.hidden && !isBusy()) {
     const fresh = await fetch(location.origin + location.pathname + location.search, {
       signal: AbortSignal.timeout(TIMEOUT_MS),
@@ -49,7 +50,8 @@ async function refresh() {
     if (!isStopped()) setState(fresh ? "Live" : "Stale");
     if (fresh && !isStopped() && !isBusy()) replaceMain(fresh);
   }
-  setTimeout(refresh, REFRESH_MS);
+  // A slow page rests for longer, so that an open tab never keeps the database busy.
+  setTimeout(refresh, Math.max(REFRESH_MS, 4 * (performance.now() - startedAt)));
 }
 
 toggle.hidden = false;
