@@ -10,27 +10,42 @@ declare
   head bigint;
   place tid;
 begin
-  select ctid as place, order_key, holds_key into message from queue_messages where queue = queue_name and id = message_id;
+  select ctid as place, order_key, holds_key, due_at into message from queue_messages where queue = queue_name and id = message_id;
   if message.holds_key then
     return message.place;
+  elsif message.due_at = 'infinity' then
+    -- Parked a moment ago, along with one before it.
+    return null;
   end if;
   select id into head from queue_messages
   where queue = queue_name and order_key = message.order_key and dead_at is null order by holds_key desc, id limit 1;
   if head = message_id then
-    update queue_messages set holds_key = true where ctid = message.place returning ctid into place;
+    update queue_messages set holds_key = true, parked_due_at = null where ctid = message.place returning ctid into place;
     return place;
   end if;
 
   -- Writing to the head makes whoever removes it wait for this claim, and so see the message that it must then unpark.
-  -- If the head is being removed right now, this message stays as it is, for the next claim.
+  -- If the head is locked, it may be leaving in a transaction that will never see this message. So this one only steps
+  -- aside for a moment, and comes due again by itself.
   if head <> all (admitted) then
     select ctid into place from queue_messages where queue = queue_name and id = head for update skip locked;
     update queue_messages set fence = fence where ctid = place and dead_at is null;
     if not found then
+      update queue_messages
+      set parked_due_at = coalesce(parked_due_at, due_at), due_at = clock_timestamp() + interval '250 milliseconds'
+      where ctid = message.place;
       return null;
     end if;
   end if;
-  update queue_messages set parked_due_at = due_at, due_at = 'infinity' where ctid = message.place;
+  -- Those just behind it go too, so that a long line does not take a claim for each of its messages.
+  update queue_messages set parked_due_at = coalesce(parked_due_at, due_at), due_at = 'infinity'
+  where ctid = any (array(
+    select free.place from (
+      select id, due_at from queue_messages
+      where queue = queue_name and order_key = message.order_key and dead_at is null and holds_key = false and id >= message_id
+      order by holds_key desc, id limit 200) line,
+      lateral (select ctid as place from queue_messages where queue = queue_name and id = line.id for update skip locked) free
+    where line.due_at < 'infinity'));
   return null;
 end
 $$;

@@ -10,7 +10,8 @@ declare
 begin
   select * into q from queues where name = queue_name;
   if q.concurrency_limit is not null then
-    q.running := q.running || ids;
+    -- One that was released since `queue_allowance` looked is still listed.
+    q.running := array(select unnest(q.running) union select unnest(ids));
   end if;
   if q.rate_max is not null then
     -- A start counts a little longer than the window: to cover the way from here to the handler, and up to the next

@@ -12,8 +12,11 @@ begin
     where queue = queue_name and order_key = key and dead_at is null order by holds_key desc, id limit 1 for update;
     any_waiting := any_waiting or found;
     -- From now, not from its first due time, which lies behind the consumers' cursors.
-    update queue_messages set due_at = greatest(coalesce(parked_due_at, due_at), statement_timestamp()), parked_due_at = null
-    where ctid = place and not holds_key;
+    -- A head that has started is written to as well: if an older snapshot removed it, it would miss who is next now.
+    update queue_messages
+    set due_at = case when holds_key then due_at else greatest(coalesce(parked_due_at, due_at), statement_timestamp()) end,
+      parked_due_at = null
+    where ctid = place;
   end loop;
   return any_waiting;
 end

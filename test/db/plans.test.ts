@@ -1,3 +1,4 @@
+import { PgQueue } from "millrace";
 import { postgresDescribe } from "millrace/testing";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { range } from "../support/scene.js";
@@ -58,6 +59,43 @@ postgresDescribe("the plans of claim, amend and ack", (pg) => {
       expect(crowded.claim).toBeLessThan(2 * alone.claim);
       expectCheap(await probe.cycle(BATCH), 0);
     }
+  });
+
+  it("read about as much beside 100,000 messages that are blocked behind one order key", async () => {
+    const table = await createTable(pg);
+    const probe = await openProbe(pg, table);
+    const queue = await PgQueue.create(pg.db, "jobs", { schema: table.schema });
+    const store = probe.open();
+    async function cycleOtherKeys() {
+      for (const n of range(BATCH)) await queue.publish(n, { orderKey: `key-${n}` });
+      return probe.cycle(2 * BATCH);
+    }
+    const alone = await cycleOtherKeys();
+    await queue.publish("head", { orderKey: "blocked", delay: 86_400 });
+    await queue.publishBatch(range(100_000), { orderKey: "blocked" });
+    expect((await store.claim(BATCH, 30_000)).claims).toEqual([]);
+
+    for (const analysed of [false, true]) {
+      if (analysed) await table.run("analyze");
+      const crowded = await cycleOtherKeys();
+      expect(crowded.claimed).toBe(BATCH);
+      // The indexes are two levels deeper. A walk along the line would read thousands.
+      expect(crowded.claim).toBeLessThan(3 * alone.claim);
+      expect(crowded.ack).toBeLessThan(3 * alone.ack);
+    }
+  });
+
+  it("move a line of singly published messages aside in a few claims, however small", async () => {
+    const table = await createTable(pg);
+    const store = (await openProbe(pg, table)).open();
+    await pg.sql.unsafe(`
+      select ${table.schema}.publish('jobs', '0'::text, delay => '1 day', order_key => 'blocked');
+      select ${table.schema}.publish('jobs', n::text, order_key => 'blocked') from generate_series(1, 1000) n`);
+    await table.fill(1);
+    const claims = [];
+    for (const _ of range(10)) claims.push(...(await store.claim(1, 30_000)).claims);
+
+    expect(claims).toHaveLength(1);
   });
 
   it("do not walk over acknowledged messages that an old snapshot keeps from vacuum", async () => {

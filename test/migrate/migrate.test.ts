@@ -103,7 +103,8 @@ postgresDescribe("migrate", (pg) => {
         await pg.sql.unsafe(`
           grant usage on schema millrace to ${role.name};
           grant select on millrace.millrace_migrations to ${role.name};
-          grant select, insert, update, delete on millrace.queue_messages, millrace.queue_completions to ${role.name}`);
+          grant select, insert, update, delete on millrace.queue_messages, millrace.queue_completions,
+            millrace.queues, millrace.queue_keys, millrace.queue_archive, millrace.queue_bindings to ${role.name}`);
         const db = connect(role.url);
         await migrate(db);
 

@@ -5,6 +5,7 @@ import type { ArchiveSettings, QueueBackend, QueueMetrics } from "../backend.js"
 import { Completions } from "../completions.js";
 import { type ReplayOptions, replayFilter, replayParams } from "../inspection.js";
 import { INSERTED_IDS, OUTGOING_ROWS, type Outgoing, outgoingParams } from "../outgoing.js";
+import { unparkSurvivors } from "./catalog.js";
 import { TableInspector } from "./inspector.js";
 import {
   DEFAULT_IDEMPOTENCY_MS,
@@ -130,12 +131,14 @@ export class TableBackend implements QueueBackend<PgPublishExtras, object>, Tabl
 
   purge(): Promise<number> {
     return this.db.transaction(async (tx) => {
+      // Keys before messages, as a publish locks them.
+      await tx.rows(`delete from ${tx.qualify("queue_keys")} where queue = $1::text`, [this.name]);
       const count = await tx.json<number>(
         `with purged as (delete from ${this.#table} where queue = $1::text returning 1) select count(*)::text from purged`,
         [this.name],
       );
       await this.completions.reset(tx);
-      await tx.rows(`delete from ${tx.qualify("queue_keys")} where queue = $1::text`, [this.name]);
+      await unparkSurvivors(tx, this.name);
       return count;
     });
   }

@@ -16,7 +16,8 @@ export interface QueueDescription extends Required<QueueLimits> {
   bindings: string[];
 }
 
-const TABLES = ["queue_messages", "queue_completions", "queue_archive", "queue_keys", "queue_bindings"];
+/** Keys come before messages, as a publish locks them. */
+const TABLES = ["queue_keys", "queue_messages", "queue_completions", "queue_archive", "queue_bindings"];
 
 export async function register(db: Database, name: string, changes: QueueLimits & { paused?: boolean }): Promise<void> {
   await db.rows(`select ${db.qualify("queue_register")}($1::text, $2::text::jsonb)::text`, [
@@ -38,6 +39,17 @@ export function listQueues(db: Database): Promise<QueueDescription[]> {
     from ${db.qualify("queues")} full join used using (name) where name is not null order by name`);
 }
 
+/** Follows the deletion of a queue's messages: one published meanwhile may be parked behind a head that is now gone. */
+export async function unparkSurvivors(tx: Database, name: string): Promise<void> {
+  await tx.rows(
+    `select ${tx.qualify("queue_unpark")}($1::text, array(
+      select distinct order_key from ${tx.qualify("queue_messages")}
+      where queue = $1::text and dead_at is null and order_key is not null))::text`,
+    [name],
+    { planEachTime: true },
+  );
+}
+
 /** Tells whether there was anything to drop. */
 export function dropQueue(db: Database, name: string): Promise<boolean> {
   return db.transaction(async (tx) => {
@@ -52,6 +64,7 @@ export function dropQueue(db: Database, name: string): Promise<boolean> {
       );
       existed ||= deleted !== null;
     }
+    await unparkSurvivors(tx, name);
     return existed;
   });
 }
