@@ -32,7 +32,10 @@ export function applyOutcomes<T>(
   if (!Array.isArray(outcomes)) return;
   const failures = outcomes.flatMap((outcome, index) => {
     if (outcome instanceof Error) return { index, error: outcome };
-    return Object(outcome).status === "rejected" ? { index, error: outcome.reason as unknown } : [];
+    // A result of the handler's own may have that status too, but only a rejection has a reason.
+    return Object(outcome).status === "rejected" && "reason" in outcome
+      ? { index, error: outcome.reason as unknown }
+      : [];
   });
   if (failures.length > 0 && outcomes.length !== messages.length) {
     throw new Error(

@@ -54,17 +54,26 @@ export class Consumers<T, Extras> {
   batchWorker(handler: (messages: Envelope<T>[]) => unknown, options: BatchWorkOptions<T> & Extras): Worker {
     const { size = 100, maxWaitMs = 100, onError } = options;
     const source = inBatches(this.#source(options), size, maxWaitMs);
+    // A handler that timed out may still return outcomes, for attempts that have already failed.
+    const failed = new WeakSet<Envelope<T>>();
+    const tell = (error: unknown, message: Envelope<T>): void => {
+      if (failed.has(message)) return;
+      failed.add(message);
+      report(error, message, message, { ...this.#named, onError });
+    };
     const onFailure = (message: Envelope<T>, error: unknown): void => {
       if (source.wasAborted()) return;
       if (isPermanent(error)) message.reject(error);
       else message.nack({ error: describeError(error) });
-      report(error, message, message, { ...this.#named, onError });
+      tell(error, message);
     };
     return startWorker(source, {
       ...options,
       ...this.#named,
       handle: async (messages) => applyOutcomes(messages, await handler([...messages]), onFailure),
-      onError: onError && ((error, messages) => Promise.all(messages.map((message) => onError(error, message)))),
+      onError: (error, messages) => {
+        for (const message of messages) tell(error, message);
+      },
     });
   }
 

@@ -1,3 +1,4 @@
+import { InvalidArgumentError } from "../common/errors.js";
 import { is, listOf, type Rule, rule } from "../common/options.js";
 import type { Envelope } from "./message.js";
 import type { PublishOptions } from "./options.js";
@@ -41,5 +42,16 @@ export function aroundPublish<Input>(
   layers: readonly Pick<Middleware<unknown, Input>, "publish">[],
   publish: (request: PublishRequest<Input>) => Promise<string[]>,
 ): (request: PublishRequest<Input>) => Promise<string[]> {
-  return layers.reduceRight((next, layer) => (request) => layer.publish?.(request, next) ?? next(request), publish);
+  return layers.reduceRight((next, layer) => {
+    const around = layer.publish?.bind(layer);
+    if (!around) return next;
+    return async (request) => {
+      const ids = await around(request, next);
+      if (Array.isArray(ids)) return ids;
+      const where = `Queue ${JSON.stringify(request.queue)}`;
+      throw new InvalidArgumentError(
+        `${where}: a middleware's \`publish\` returned no ids. Return what \`next\` returns.`,
+      );
+    };
+  }, publish);
 }

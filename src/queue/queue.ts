@@ -150,6 +150,7 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
 
   #publishThrough(values: readonly Input[], options: PublishOptions): Promise<string[]> {
     const publish = async (request: PublishRequest<Input>): Promise<string[]> => {
+      check(this.#where, "values", request.values, is.array);
       checkOptions<object>(this.#where, request.options, this.#publishRules);
       if (request.values.length !== 1) return this.#publisher.many(request.values, request.options);
       return [await this.#publisher.one(request.values[0], request.options)];

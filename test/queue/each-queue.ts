@@ -48,6 +48,9 @@ function suiteOf(pg, kind, driver) {
     get sql() {
       return pg.sql;
     },
+    get url() {
+      return pg.url;
+    },
     query,
     open,
     /** A new queue. */

@@ -7,7 +7,16 @@ import { archiveTable } from "../names.js";
 import { readModeRule } from "../read-mode.js";
 import { PgmqInspector } from "./inspector.js";
 import { type PgmqConsumeExtras, PgmqStore } from "./store.js";
-import { deadTableOf, ERROR_HEADER, FAILED_ATTEMPT, ORIGIN_HEADER, type PgmqTables, revokedChannel } from "./tables.js";
+import {
+  DEAD_ID,
+  deadTableOf,
+  ERROR_HEADER,
+  FAILED_ATTEMPT,
+  ID_HEADER,
+  ORIGIN_HEADER,
+  type PgmqTables,
+  revokedChannel,
+} from "./tables.js";
 
 /** The publish options that `PgmqQueue` lacks. */
 export interface PgmqPublishExtras {
@@ -62,7 +71,12 @@ export class PgmqBackend implements QueueBackend<PgmqPublishExtras, PgmqConsumeE
 
   async cancel(id: string): Promise<boolean> {
     const statement = `delete from ${this.#queue.table} where msg_id = $1::text::bigint returning msg_id::text, pg_notify($2::text, '')::text as notified`;
-    return (await this.db.value(statement, [id, revokedChannel(this.#queue)], { planEachTime: true })) !== null;
+    if ((await this.db.value(statement, [id, revokedChannel(this.#queue)], { planEachTime: true })) !== null)
+      return true;
+    const dead = await deadTableOf(this.#queue);
+    if (!dead) return false;
+    const buried = `delete from ${dead} where ${IS_OURS} and ${DEAD_ID} = $2::text::bigint returning msg_id::text`;
+    return (await this.db.value(buried, [this.#origin, id])) !== null;
   }
 
   replay(options: ReplayOptions): Promise<number> {
@@ -103,10 +117,10 @@ export class PgmqBackend implements QueueBackend<PgmqPublishExtras, PgmqConsumeE
     const dead = await deadTableOf(this.#queue);
     if (!dead) return 0;
     return this.db.json(
-      `with dead as (delete from ${dead} where ${IS_OURS} and ($3::text is null or msg_id = any ($3::text::bigint[])) returning msg_id, message, headers),
+      `with dead as (delete from ${dead} where ${IS_OURS} and ($3::text is null or ${DEAD_ID} = any ($3::text::bigint[])) returning msg_id, message, headers),
       requeued as (
         insert into ${this.#queue.table} (vt, message, headers)
-        select statement_timestamp(), message, nullif(headers - '${ORIGIN_HEADER}' - '${ERROR_HEADER}', '{}')
+        select statement_timestamp(), message, nullif(headers - '${ORIGIN_HEADER}' - '${ID_HEADER}' - '${ERROR_HEADER}', '{}')
         from dead order by msg_id)
       select count(*)::text, case when $2::text is not null then pg_notify($2::text, '')::text end as notified from dead`,
       [this.#origin, this.#queue.channel, ids ? `{${ids}}` : null],

@@ -2,17 +2,26 @@ import { epochMs } from "../../db/sql.js";
 import type { Inspector } from "../../queue/backend.js";
 import type { MessageRow, MessageState } from "../../queue/inspection.js";
 import { archiveTable } from "../names.js";
-import { deadTableOf, ERROR_HEADER, FAILED_ATTEMPT, FAILED_HEADER, ORIGIN_HEADER, type PgmqTables } from "./tables.js";
+import {
+  DEAD_ID,
+  deadTableOf,
+  ERROR_HEADER,
+  FAILED_ATTEMPT,
+  FAILED_HEADER,
+  ID_HEADER,
+  ORIGIN_HEADER,
+  type PgmqTables,
+} from "./tables.js";
 
 const STATE = `case when vt <= now() then 'pending' when read_ct > ${FAILED_ATTEMPT} then 'processing' else 'delayed' end`;
 
-const select = (state: string, table: string): string => `select json_build_object(
-  'id', msg_id::text, 'payload', message, 'state', ${state}, 'attempts', read_ct, 'enqueuedAt', ${epochMs("enqueued_at")},
-  'headers', case when jsonb_typeof(headers) = 'object' then headers - '{${FAILED_HEADER},${ORIGIN_HEADER},${ERROR_HEADER}}'::text[] end,
+const select = (state: string, table: string, id = "msg_id"): string => `select json_build_object(
+  'id', (${id})::text, 'payload', message, 'state', ${state}, 'attempts', read_ct, 'enqueuedAt', ${epochMs("enqueued_at")},
+  'headers', case when jsonb_typeof(headers) = 'object' then headers - '{${FAILED_HEADER},${ORIGIN_HEADER},${ID_HEADER},${ERROR_HEADER}}'::text[] end,
   'dueAt', case when ${state} in ('pending', 'delayed') then ${epochMs("vt")} end, 'lastError', headers ->> '${ERROR_HEADER}')::text
   from ${table}`;
 
-/** Reads one pgmq queue's messages without claiming them. Dead ones have the ids of the dead-letter queue. */
+/** Reads one pgmq queue's messages without claiming them. Dead ones keep the ids that they had in it. */
 export class PgmqInspector implements Inspector {
   readonly #queue: PgmqTables;
   readonly #live: string;
@@ -24,9 +33,13 @@ export class PgmqInspector implements Inspector {
     this.#archived = select("'archived'", archiveTable(queue.name));
   }
 
-  get(id: string): Promise<MessageRow[]> {
+  async get(id: string): Promise<MessageRow[]> {
     const hasId = "where msg_id = $1::text::bigint";
-    return this.#queue.db.jsonRows(`${this.#live} ${hasId} union all ${this.#archived} ${hasId}`, [id]);
+    const rows = await this.#queue.db.jsonRows<MessageRow>(
+      `${this.#live} ${hasId} union all ${this.#archived} ${hasId}`,
+      [id],
+    );
+    return rows.length > 0 ? rows : this.#dead(`${DEAD_ID} = $2::text::bigint`, [id]);
   }
 
   peek(count: number): Promise<MessageRow[]> {
@@ -34,17 +47,23 @@ export class PgmqInspector implements Inspector {
   }
 
   async list(state: MessageState | undefined, after: string, limit: number): Promise<MessageRow[]> {
-    const { db, name } = this.#queue;
+    const { db } = this.#queue;
     const page = "msg_id > $1::text::bigint order by msg_id limit $2::text::integer";
     const params = [after, String(limit)];
     if (state === "archived") return db.jsonRows(`${this.#archived} where ${page}`, params);
     if (state !== "dead")
       return db.jsonRows(`${this.#live} where ${state ? `${STATE} = '${state}' and` : ""} ${page}`, params);
+    return this.#dead(`${DEAD_ID} > $2::text::bigint order by ${DEAD_ID} limit $3::text::integer`, params);
+  }
+
+  /** The parameters of `choice` start at 2. */
+  async #dead(choice: string, params: string[]): Promise<MessageRow[]> {
+    const { db, name } = this.#queue;
     const dead = await deadTableOf(this.#queue);
     if (!dead) return [];
-    return db.jsonRows(`${select("'dead'", dead)} where headers ->> '${ORIGIN_HEADER}' = $3::text and ${page}`, [
-      ...params,
-      name.toLowerCase(),
-    ]);
+    return db.jsonRows(
+      `${select("'dead'", dead, DEAD_ID)} where headers ->> '${ORIGIN_HEADER}' = $1::text and ${choice}`,
+      [name.toLowerCase(), ...params],
+    );
   }
 }

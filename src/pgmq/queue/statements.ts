@@ -1,6 +1,14 @@
 import { epochMs, nowPlusMs } from "../../db/sql.js";
 import { archiveTable, queueTable } from "../names.js";
-import { ERROR_HEADER, FAILED_ATTEMPT, FAILED_HEADER, ORIGIN_HEADER, type PgmqTables, withHeaders } from "./tables.js";
+import {
+  ERROR_HEADER,
+  FAILED_ATTEMPT,
+  FAILED_HEADER,
+  ID_HEADER,
+  ORIGIN_HEADER,
+  type PgmqTables,
+  withHeaders,
+} from "./tables.js";
 
 // pgmq's own `delete`, `archive` and `set_vt` take only an id, so they would let a stale reader settle a message
 // that someone else now holds. These statements do the same to its tables, under a fence.
@@ -26,7 +34,7 @@ export function claimSql(queue: PgmqTables, read: string): string {
 /** Takes the ids, their fences by id, and the key of the count. Returns the ids that were still held. */
 export function ackSql(queue: PgmqTables, archive: boolean): string {
   const columns = `msg_id, read_ct, enqueued_at, ${queue.hasLastReadAt ? "last_read_at, " : ""}vt, message`;
-  const published = `case when ${FAILED_ATTEMPT} > 0 then nullif(headers - '${FAILED_HEADER}', '{}') else headers end`;
+  const published = `case when headers -> '${FAILED_HEADER}' is not null then nullif(headers - '${FAILED_HEADER}', '{}') else headers end`;
   const archived = `, archived as (
     insert into ${archiveTable(queue.name)} (${columns}, headers) select ${columns}, ${published} from acked)`;
   const counted = `, counted as (
@@ -50,7 +58,7 @@ export function amendSql(queue: PgmqTables, anyBuried: boolean): string {
   const isHeld = `msg_id = any ($1::text::bigint[]) and ${field("action")} is not null`;
   const isLocked = "msg_id = any (array(select msg_id from locked))";
   const marker = `jsonb_build_object('${FAILED_HEADER}', ${field("attempt")}::integer)`;
-  const epitaph = `jsonb_build_object('${ORIGIN_HEADER}', $4::text, '${ERROR_HEADER}', ${field("error")})`;
+  const epitaph = `jsonb_build_object('${ORIGIN_HEADER}', $4::text, '${ID_HEADER}', msg_id::text, '${ERROR_HEADER}', ${field("error")})`;
   const buried = `, buried as (
       delete from ${queue.table} where ${isLocked} and ${field("action")} = 'bury'
       returning msg_id, message, (${withHeaders(epitaph)}) - '${FAILED_HEADER}' as headers),

@@ -9,6 +9,10 @@ import { queueTable, queueTableName } from "../names.js";
 export const FAILED_HEADER = "x-millrace-failed-attempt";
 export const ORIGIN_HEADER = "x-millrace-queue";
 export const ERROR_HEADER = "x-millrace-error";
+export const ID_HEADER = "x-millrace-id";
+
+/** SQL for the id that a row of the dead-letter queue had in its own queue. Any client can write headers. */
+export const DEAD_ID = `case when headers ->> '${ID_HEADER}' ~ '^[0-9]{1,18}$' then (headers ->> '${ID_HEADER}')::bigint else msg_id end`;
 
 /** SQL for the last attempt that reported a failure. Reads after it ended with a lapsed lease. */
 export const FAILED_ATTEMPT = `case when jsonb_typeof(headers -> '${FAILED_HEADER}') = 'number'
@@ -60,7 +64,7 @@ export async function inspectQueue(db: Database, name: string, notify: boolean):
     name,
     table,
     deadName: deadQueueName(name),
-    channel: notify ? hashedName("pgmq", queueTableName(name)) : null,
+    channel: notify ? publishChannel(name) : null,
     hasLastReadAt: found.hasLastReadAt,
     completions: found.canCount ? new Completions(db, COMPLETIONS, key) : undefined,
   };
@@ -75,6 +79,11 @@ export function deadQueueName(name: string): string {
 export async function deadTableOf({ db, deadName }: PgmqTables): Promise<string | undefined> {
   const table = queueTable(deadName);
   return (await db.value("select to_regclass($1::text)::text", [table])) ? table : undefined;
+}
+
+/** Where Millrace's own publishes to a queue are announced. */
+export function publishChannel(name: string): string {
+  return hashedName("pgmq", queueTableName(name));
 }
 
 /** Where a cancellation tells consumers to check that they still hold their messages. */

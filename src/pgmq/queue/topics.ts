@@ -2,9 +2,11 @@ import { checkOptions } from "../../common/options.js";
 import type { DrizzleDb } from "../../db/types.js";
 import { type PublishOptions, publishRules } from "../../queue/options.js";
 import { withTerms } from "../../queue/terms.js";
-import { sendTopic } from "../functions/topics.js";
+import { pgmqDatabase } from "../database.js";
+import { sendBatchTopic } from "../functions/topics.js";
+import { publishChannel } from "./tables.js";
 
-/** As `sendTopic`, but so that a `PgmqQueue`'s handler sees the routing key. Resolves to the number of queues. */
+/** As `sendTopic`, but so that a `PgmqQueue`'s consumers wake and see the routing key. Resolves to the number of queues. */
 export async function publishTopic(
   db: DrizzleDb,
   routingKey: string,
@@ -13,5 +15,16 @@ export async function publishTopic(
 ): Promise<number> {
   checkOptions("publishTopic", options, publishRules);
   const headers = withTerms(options.headers, { ...options, routingKey });
-  return sendTopic(options.tx ?? db, routingKey, { data: value, delay: options.delay, headers });
+  const target = options.tx ?? db;
+  const copies = await sendBatchTopic(target, routingKey, [{ data: value, delay: options.delay, headers }]);
+  if (copies.length === 0) return 0;
+  try {
+    await pgmqDatabase(target, {}).rows("select pg_notify(channel, '')::text from unnest($1::text::text[]) channel", [
+      `{${copies.map(({ queueName }) => publishChannel(queueName))}}`,
+    ]);
+  } catch (error) {
+    // Outside a transaction the copies are committed, and polling finds them. To throw would invite a duplicate.
+    if (options.tx) throw error;
+  }
+  return copies.length;
 }

@@ -75,7 +75,12 @@ describeEachQueue(
       for (const error of ["first", "last"]) await (await claimOne(queue)).nack({ delayMs: 0, error });
       const [dead] = await pop(t.db, queue.deadLetterQueue);
       expect(dead.message).toEqual({ n: 1 });
-      expect(dead.headers).toEqual({ trace: "a", "x-millrace-queue": queue.name, "x-millrace-error": "last" });
+      expect(dead.headers).toEqual({
+        trace: "a",
+        "x-millrace-queue": queue.name,
+        "x-millrace-id": "1",
+        "x-millrace-error": "last",
+      });
       await expectCounts(queue, {});
     });
 
