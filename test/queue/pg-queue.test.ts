@@ -92,7 +92,7 @@ describeEachQueue(
     it("has none of pgmq's options", async () => {
       await errorOf("INVALID_ARGUMENT", () => t.queue({ unlogged: true }));
       const queue = await t.queue();
-      await errorOf("INVALID_ARGUMENT", () => queue.subscribeAck({ ackMode: "archive" }));
+      await errorOf("INVALID_ARGUMENT", () => queue.subscribeAck({ readMode: { kind: "standard" } }));
     });
   },
   { kinds: [tableKind] },

@@ -138,7 +138,9 @@ describeEachQueue(
     });
 
     it("resolves a terminal only once its acknowledgements are committed", async () => {
-      const queue = await filled(1);
+      // A consumer that starts to listen checks its leases, and the ack would wait behind that instead of on the lock.
+      const queue = await t.queue({ notify: false });
+      await queue.publish(0);
       const [handed, locked] = [gate(), gate()];
       let resolved = false;
       const terminal = queue
