@@ -104,7 +104,8 @@ postgresDescribe("orderKey", (pg) => {
     });
 
     it("is not left stuck by a cancel that an ack's old snapshot cannot see", async (test) => {
-      const { db, queue, work, reaches } = await open(test);
+      // A worker renews its leases when it starts to listen, which would fail the old snapshot for another reason.
+      const { db, queue, work, reaches } = await open(test, { notify: false });
       await queue.publish("head", a);
       const seen = [];
       work(

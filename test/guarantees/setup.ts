@@ -6,12 +6,16 @@ export const withIsolation = (url, isolation) =>
 /** Runs `write` in a transaction that stays open. The function returned commits it, and gives `write`'s result. */
 export async function hold(db, write) {
   const [written, end] = [gate(), gate()];
-  const ended = db.transaction(async (tx) => {
-    const result = await write(tx);
-    written.open();
-    await end.opened;
-    return result;
-  });
+  // At a stricter level, an ack fails if its lease happens to be renewed at that moment.
+  const ended = db.transaction(
+    async (tx) => {
+      const result = await write(tx);
+      written.open();
+      await end.opened;
+      return result;
+    },
+    { isolationLevel: "read committed" },
+  );
   await Promise.race([written.opened, ended]);
   return () => end.open() ?? ended;
 }
