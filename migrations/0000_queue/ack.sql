@@ -1,7 +1,7 @@
 -- Deletes the messages that are still held under the given fences, and counts them as completed. With `archive_ms`
 -- it keeps a copy for that long. Returns the positions, from 1, of those that were not held, and whether their end lets
 -- other messages start.
-create function "millrace"."queue_ack"(queue_name text, ids bigint[], fences integer[], archive_ms double precision, channel text)
+create function "millrace"."queue_ack"(queue_name text, ids bigint[], fences integer[], places tid[], archive_ms double precision, channel text)
 returns text language plpgsql
 \ir ../pinned-plan.sql
 as $$
@@ -14,20 +14,17 @@ declare
   freed boolean;
 begin
   if archive_ms is null then
-    with held as materialized (
-      select c.position, c.fence, m.place
-      from unnest(ids, fences) with ordinality c (id, fence, position),
-        lateral (select ctid as place from queue_messages where queue = queue_name and id = c.id limit 1) m
-    ), deleted as (
-      delete from queue_messages m using held
-      where m.queue = queue_name and m.ctid = held.place and m.fence = held.fence and m.lease_until is not null
-      returning held.position, m.order_key
+    -- Most rows are still where their claim left them, and need no index. Adding 0 keeps the planner off it.
+    with deleted as (
+      delete from queue_messages m using unnest(ids, fences, places) with ordinality c (id, fence, place, position)
+      where m.queue = queue_name and m.ctid = c.place and m.id + 0 = c.id and m.fence = c.fence and m.lease_until is not null
+      returning c.position, m.order_key
     )
     select coalesce(array_agg(position), '{}'), coalesce(array_agg(order_key) filter (where order_key is not null), '{}')
     into acked, keys from deleted;
   end if;
 
-  -- One by one: those to archive, and any whose row a renewal moved during the statement above.
+  -- One by one: those to archive, and any whose row has moved, as a renewal moves it.
   if cardinality(acked) < cardinality(ids) then
     for missed in select n from generate_series(1, cardinality(ids)) n where n not in (select unnest(acked)) loop
       delete from queue_messages m

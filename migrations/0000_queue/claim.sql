@@ -110,11 +110,13 @@ begin
         fence = m.fence % 2147483647 + 1,
         attempt = least(m.attempt, 2147483646) + 1
       where m.queue = queue_name and m.ctid = any (picked.places)
-      returning m.id, m.fence, m.attempt, m.failed_attempt, m.due_at, m.enqueued_at, m.headers, m.payload
+      returning m.ctid as new_place, m.id, m.fence, m.attempt, m.failed_attempt, m.due_at, m.enqueued_at, m.headers, m.payload
     )
-    select array_agg(id) filter (where limits.is_set) as ids, string_agg(concat(
+    -- One that has expired will not run, so it spends from no limit.
+    select array_agg(id) filter (where limits.is_set and (enqueued_at + interval '1 millisecond'
+      * substring(headers::text from '"x-millrace-terms":[{][^}]*"expiresInMs":([0-9]{1,14})[,}]')::bigint < claimed_at) is not true) as ids, string_agg(concat(
       '["', id, '",', fence, ',', attempt, ',', failed_attempt, ',', round(date_part('epoch', due_at) * 1e6)::bigint, ',',
-      floor(date_part('epoch', enqueued_at) * 1e3)::bigint, ',', coalesce(headers, '{}'), ',', payload, ']'
+      floor(date_part('epoch', enqueued_at) * 1e3)::bigint, ',', coalesce(headers, '{}'), ',', payload, ',"', new_place, '"]'
     ), ',') as messages
     into batch from claimed;
 

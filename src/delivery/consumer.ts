@@ -18,6 +18,8 @@ export interface ConsumerSettings<C extends Claim, T> extends FetcherSettings, R
 }
 
 export interface Delivery<T> extends Item<T> {
+  /** Whether its claim spent from a shared limit. */
+  readonly isLimited?: boolean;
   readonly lease: Pick<Lease<Claim>, "claim" | "abort" | "signal">;
 }
 
@@ -47,7 +49,12 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
         const presented = this.#settings.present(lease);
         const value = presented instanceof Promise ? await presented : presented;
         if (!this.#aborted) {
-          return { value, lease, settle: (outcome, error) => this.#settle(lease, startedAt, outcome, error) };
+          return {
+            value,
+            lease,
+            isLimited: this.#fetcher.isLimited,
+            settle: (outcome, error) => this.#settle(lease, startedAt, outcome, error),
+          };
         }
         lease.release();
       } catch (error) {

@@ -22,6 +22,8 @@ export interface FetcherSettings extends KeeperSettings {
 
 /** The one loop that claims work: when someone waits for it, and ahead of that as far as the pace allows. */
 export class Fetcher<C extends Claim> {
+  /** Whether the last claim spent from a shared limit. */
+  isLimited = false;
   readonly #store: Store<C>;
   readonly #keeper: LeaseKeeper<C>;
   readonly #settings: FetcherSettings;
@@ -38,7 +40,6 @@ export class Fetcher<C extends Claim> {
   #demand = 0;
   #active = 0;
   #claimAt = 0;
-  #isLimited = false;
   #stopped = false;
   #failure: { error: unknown } | undefined;
 
@@ -142,7 +143,7 @@ export class Fetcher<C extends Claim> {
   }
 
   #wanted(now: number): number {
-    const prefetch = this.#isLimited ? 0 : this.#pace.prefetch(Math.max(1, this.#active + this.#demand), now);
+    const prefetch = this.isLimited ? 0 : this.#pace.prefetch(Math.max(1, this.#active + this.#demand), now);
     // A claim of large messages comes back short, and so keeps the buffer short.
     this.#refillAt = Math.min(prefetch, this.#lastClaimed) >> 1;
     if (this.#buffer.length > this.#refillAt) return 0;
@@ -155,7 +156,7 @@ export class Fetcher<C extends Claim> {
     const leases = await this.#keeper.acquire(async () => {
       const { claims, nextInMs, isLimited = false } = await this.#store.claim(limit, this.#settings.leaseMs);
       this.#claimAt = Math.min(this.#claimAt, performance.now() + Math.min(nextInMs, this.#settings.pollIntervalMs));
-      this.#isLimited = isLimited;
+      this.isLimited = isLimited;
       return claims;
     });
     this.#lastClaimed = leases.length;

@@ -2,7 +2,7 @@ import { check, type Rule, rule } from "../common/options.js";
 import { lockKey, quoteIdentifier } from "../db/sql.js";
 
 // ASCII only, so that our lower case is the server's in any locale, and 47 characters fit in an identifier.
-const queueNameRule: Rule = rule(
+export const queueNameRule: Rule = rule(
   '1 to 47 ASCII letters, digits, underscores, dots or hyphens, without "--"',
   (name) => typeof name === "string" && /^[\w.-]{1,47}$/.test(name) && !name.includes("--"),
 );

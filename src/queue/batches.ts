@@ -4,11 +4,16 @@ import { batch } from "../stream/operators/batch.js";
 import { derive, withValue } from "../stream/reader.js";
 import type { Envelope } from "./message.js";
 
+/** Under a rate limit a batch takes only what one claim brings, or it would start several windows' messages at once. */
+const ONE_CLAIM_MS = 2;
+
 /** A worker's source whose deliveries are groups. What happens to a group happens to its unsettled messages. */
 export function inBatches<T>(source: WorkSource<T>, size: number, maxWaitMs: number): WorkSource<T[]> {
   const read = async (demand: number) =>
     source.read(demand).then((delivery) => delivery && withValue(delivery, delivery));
-  const groups = batch(derive<Delivery<T>>(source, { read }), size, maxWaitMs);
+  const groups = batch(derive<Delivery<T>>(source, { read }), size, (first) =>
+    first.isLimited ? Math.min(maxWaitMs, ONE_CLAIM_MS) : maxWaitMs,
+  );
   return {
     ...groups,
     abort: () => source.abort(),
@@ -24,12 +29,16 @@ export function inBatches<T>(source: WorkSource<T>, size: number, maxWaitMs: num
 }
 
 /** Fails the messages whose entry in what a batch handler returned is an `Error`, or a rejection from `allSettled`. */
-export function applyOutcomes<T>(
+export async function applyOutcomes<T>(
   messages: Envelope<T>[],
-  outcomes: unknown,
+  returned: unknown,
   onFailure: (message: Envelope<T>, error: unknown) => void,
-): void {
-  if (!Array.isArray(outcomes)) return;
+): Promise<void> {
+  if (!Array.isArray(returned)) return;
+  // Promises that the handler did not await are work that is still going on.
+  const outcomes = (await Promise.allSettled(returned)).map((outcome) =>
+    outcome.status === "fulfilled" ? outcome.value : outcome,
+  );
   const failures = outcomes.flatMap((outcome, index) => {
     if (outcome instanceof Error) return { index, error: outcome };
     // A result of the handler's own may have that status too, but only a rejection has a reason.

@@ -33,9 +33,27 @@ export function aroundHandler<T>(
   handler: (message: Envelope<T>) => unknown,
 ): (message: Envelope<T>) => unknown {
   return layers.reduceRight(
-    (next, layer) => (layer.handle ? (message) => layer.handle?.(message, async () => next(message)) : next),
+    (next, layer) => (layer.handle ? (message) => runLayer(layer, message, next) : next),
     handler,
   );
+}
+
+// A layer that forgets to await `next` must not get the message acknowledged while its handler runs.
+async function runLayer<T>(
+  layer: Pick<Middleware<T>, "handle">,
+  message: Envelope<T>,
+  next: (message: Envelope<T>) => unknown,
+): Promise<unknown> {
+  const running = new Set<Promise<unknown>>();
+  const result = await layer.handle?.(message, () => {
+    const call = (async () => next(message))();
+    const onEnd = (): boolean => running.delete(call);
+    running.add(call);
+    call.then(onEnd, onEnd);
+    return call;
+  });
+  await Promise.all(running);
+  return result;
 }
 
 export function aroundPublish<Input>(

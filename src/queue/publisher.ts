@@ -1,3 +1,4 @@
+import { InvalidArgumentError } from "../common/errors.js";
 import type { Database } from "../db/database.js";
 import { countFitting, GroupCommit } from "../delivery/group-commit.js";
 import type { QueueBackend } from "./backend.js";
@@ -6,7 +7,7 @@ import type { Outgoing } from "./outgoing.js";
 import type { Payloads } from "./payloads.js";
 import { type Terms, withTerms } from "./terms.js";
 
-type Options = PublishOptions & { priority?: number };
+type Options = PublishOptions & { priority?: number; orderKey?: string; debounce?: { key: string } };
 type Inserter = Pick<QueueBackend<object, object>, "db" | "insert" | "insertKeyed">;
 
 const sizeOf = ({ payload, headers }: Outgoing): number => payload.length + headers.length;
@@ -16,6 +17,7 @@ export class Publisher {
   readonly #where: string;
   readonly #backend: Inserter;
   readonly #payloads: Payloads<unknown>;
+  readonly #lastByKey = new Map<string, Promise<void>>();
   readonly #group: GroupCommit<Outgoing, string>;
 
   constructor(where: string, backend: Inserter, payloads: Payloads<unknown>) {
@@ -29,8 +31,7 @@ export class Publisher {
     const encoded = this.#payloads.encode(value);
     const message = outgoingTemplate(this.#payloads, options)(typeof encoded === "string" ? encoded : await encoded);
     const db = this.#backend.db.within(options.tx);
-    // A key may be locked by someone's open transaction, which must not hold up a whole group.
-    const keyed = this.#backend.insertKeyed?.(db, [message], options);
+    const keyed = this.#insertKeyed(db, [message], options);
     if (!keyed && !options.tx) return this.#group.add(message);
     const [id] = await (keyed ?? this.#backend.insert(db, [message]));
     return id as string;
@@ -44,10 +45,24 @@ export class Publisher {
       messages.push(toMessage(typeof encoded === "string" ? encoded : await encoded));
     }
     const db = this.#backend.db.within(options.tx);
-    const keyed = messages.length > 0 && this.#backend.insertKeyed?.(db, messages, options);
+    const keyed = messages.length > 0 && this.#insertKeyed(db, messages, options);
     if (keyed) return keyed;
     const fitsOneStatement = countFitting(messages, 0, sizeOf, Infinity) === messages.length;
     return fitsOneStatement ? this.#insertAll(db, messages) : db.transaction((tx) => this.#insertAll(tx, messages));
+  }
+
+  // Not in a group, because a key may be locked by someone's open transaction. So calls for one key must queue up here.
+  #insertKeyed(db: Database, messages: Outgoing[], options: Options): Promise<string[]> | undefined {
+    const insert = (): Promise<string[]> | undefined => this.#backend.insertKeyed?.(db, messages, options);
+    const key = options.orderKey ?? options.debounce?.key;
+    if (key === undefined || options.tx) return insert();
+    const inserted = (this.#lastByKey.get(key) ?? Promise.resolve()).then(insert) as Promise<string[]>;
+    const forget = (): void => {
+      if (this.#lastByKey.get(key) === turn) this.#lastByKey.delete(key);
+    };
+    const turn = inserted.then(forget, forget);
+    this.#lastByKey.set(key, turn);
+    return inserted;
   }
 
   async #insertAll(db: Database, messages: Outgoing[]): Promise<string[]> {
@@ -62,7 +77,12 @@ export class Publisher {
 
 /** Gives the message for each payload that is published with these options. */
 export function outgoingTemplate(payloads: Payloads<unknown>, options: Options & Terms): (payload: string) => Outgoing {
-  const { delay = 0, priority = 0 } = options;
+  const { delay = 0, priority = 0, expiresInMs = Infinity } = options;
+  if (typeof delay === "number" && expiresInMs <= delay * 1000) {
+    throw new InvalidArgumentError(
+      "publish: the message would expire before it is due. `expiresInMs` counts from now, and `delay` is in seconds.",
+    );
+  }
   const headers = payloads.encodeHeaders(withTerms(options.headers, options));
   // Before 1970 is as overdue as a message can be, and keeps due times exact as JavaScript numbers.
   const dueAt = delay instanceof Date ? Math.max(1, delay.getTime()) : 0;

@@ -76,7 +76,7 @@ export class Stream<T> implements AsyncIterable<T> {
   batch(size: number, maxWaitMs: number): Stream<T[]> {
     check("Stream.batch", "size", size, is.count);
     check("Stream.batch", "maxWaitMs", maxWaitMs, is.ms);
-    return this.pipe((source) => batch(source, size, maxWaitMs));
+    return this.pipe((source) => batch(source, size, () => maxWaitMs));
   }
 
   /** Applies a function from stream to stream, such as `trigger(...)` or an async generator. */

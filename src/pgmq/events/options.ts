@@ -1,5 +1,6 @@
 import type { Logger } from "../../common/logger.js";
 import { either, integer, is, listOf, type Rule, type Rules, rule, text } from "../../common/options.js";
+import { queueNameRule } from "../names.js";
 
 /** Which installation of the triggers is meant. */
 export interface QueueEventsChannel {
@@ -51,7 +52,7 @@ export const installRules: Rules<InstallQueueEventsOptions> = {
 
 export const streamRules: Rules<QueueEventsOptions> = {
   ...channelRules,
-  queue: namesRule,
+  queue: either(queueNameRule, listOf(queueNameRule)),
   namespace: namesRule,
   namespaceSeparator: text(8),
   bufferSize: is.count,

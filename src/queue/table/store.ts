@@ -19,6 +19,8 @@ export interface TableQueue {
 
 interface TableClaim extends MessageClaim {
   readonly fence: number;
+  /** Its `ctid` after the claim. Only a hint. */
+  readonly place: string;
 }
 
 type Row = [
@@ -30,6 +32,7 @@ type Row = [
   enqueuedAt: number,
   headers: MessageHeaders,
   payload: unknown,
+  place: string,
 ];
 
 interface ClaimAnswer {
@@ -70,11 +73,12 @@ export class TableStore implements Store<TableClaim> {
     for (const visit of claimed.visits) {
       // SQL promises no order for what an UPDATE returns.
       const rows = visit.messages.sort(inQueueOrder);
-      for (const [id, fence, attempt, failedAttempt, , enqueuedAt, headers, payload] of rows) {
+      for (const [id, fence, attempt, failedAttempt, , enqueuedAt, headers, payload, place] of rows) {
         claims.push(
           applyTerms(
             {
               id,
+              place,
               fence,
               attempt,
               lapses: Math.max(0, attempt - 1 - failedAttempt),
@@ -98,8 +102,15 @@ export class TableStore implements Store<TableClaim> {
     const { lost, freed } = await db
       .within(tx)
       .json<{ lost: number[]; freed: boolean }>(
-        `select ${db.qualify("queue_ack")}($1::text, $2::text::bigint[], $3::text::integer[], $4::text::float8, $5::text)`,
-        [name, `{${claims.map(({ id }) => id)}}`, `{${claims.map(({ fence }) => fence)}}`, this.#archiveMs, channel],
+        `select ${db.qualify("queue_ack")}($1::text, $2::text::bigint[], $3::text::integer[], $4::text::tid[], $5::text::float8, $6::text)`,
+        [
+          name,
+          `{${claims.map(({ id }) => id)}}`,
+          `{${claims.map(({ fence }) => fence)}}`,
+          `{${claims.map(({ place }) => `"${place}"`)}}`,
+          this.#archiveMs,
+          channel,
+        ],
       );
     if (freed) this.#wake();
     completions.appended();

@@ -1,7 +1,7 @@
 import { Alarm } from "../../common/alarm.js";
 import { derive, type Item, type Reader } from "../reader.js";
 
-export function batch<T>(source: Reader<T>, size: number, maxWaitMs: number): Reader<T[]> {
+export function batch<T>(source: Reader<T>, size: number, maxWaitMs: (first: T) => number): Reader<T[]> {
   const items: Item<T>[] = [];
   const changed = new Alarm();
   let deadline = 0;
@@ -19,7 +19,7 @@ export function batch<T>(source: Reader<T>, size: number, maxWaitMs: number): Re
         if (!item) ended = true;
         else if (stopped) item.settle("unused");
         else if (items.push(item) === 1) {
-          deadline = performance.now() + maxWaitMs;
+          deadline = performance.now() + maxWaitMs(item.value);
           changed.ring();
         }
       } while (wanted && !ended && items.length < size);
