@@ -57,4 +57,5 @@ CREATE TABLE "millrace"."wf_statuses" (
 CREATE INDEX "wf_runs_due" ON "millrace"."wf_runs" USING btree ("name","version","due_at") WHERE status < 4;--> statement-breakpoint
 CREATE INDEX "wf_runs_finished" ON "millrace"."wf_runs" USING btree ("finished_at") WHERE status >= 4 and parent_id is null;--> statement-breakpoint
 CREATE INDEX "wf_runs_children" ON "millrace"."wf_runs" USING btree ("parent_id") WHERE parent_id is not null;--> statement-breakpoint
-CREATE INDEX "wf_runs_created" ON "millrace"."wf_runs" USING btree ("created_at");
+CREATE INDEX "wf_runs_created" ON "millrace"."wf_runs" USING btree ("created_at");--> statement-breakpoint
+CREATE INDEX "wf_runs_unsuccessful" ON "millrace"."wf_runs" USING btree ("created_at") WHERE status > 4;

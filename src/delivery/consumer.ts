@@ -21,6 +21,8 @@ export interface ConsumerSettings<C extends Claim, T> extends FetcherSettings, R
 }
 
 export interface Delivery<T> extends Item<T> {
+  /** Whether its claim spent from a shared limit. */
+  readonly isLimited?: boolean;
   readonly lease: Pick<Lease<Claim>, "claim" | "abort" | "signal">;
 }
 
@@ -55,7 +57,7 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
             observation?.end(outcome === "failed" ? { error } : undefined);
             this.#settle(lease, startedAt, outcome, error);
           };
-          return { value, lease, settle, within: observation?.within };
+          return { value, lease, settle, isLimited: this.#fetcher.isLimited, within: observation?.within };
         }
         lease.release();
       } catch (error) {

@@ -23,7 +23,7 @@ export class RunQueries {
   }
 
   async run(id: string, db: Database = this.#tables.db): Promise<RunRow | undefined> {
-    return (await all<RunRow>(db, `select ${RUN} from ${this.#tables.name("runs")} where id = $1::text`, [id]))[0];
+    return (await db.jsonRows<RunRow>(`select ${RUN} from ${this.#tables.name("runs")} where id = $1::text`, [id]))[0];
   }
 
   /** Newest first. */
@@ -34,18 +34,17 @@ export class RunQueries {
     function where(value: string | number | undefined, condition: (param: string) => string): void {
       if (value !== undefined) conditions.push(condition(`$${params.push(String(value))}::text`));
     }
-    const statuses = filter.status && `{${[filter.status].flat().map((status) => STATUS[status])}}`;
+    // As constants, so that the planner can use the partial indexes.
+    if (filter.status) conditions.push(`status in (${[filter.status].flat().map((status) => STATUS[status])})`);
     where(filter.name, (name) => `name = ${name}`);
     where(filter.version, (version) => `version = ${version}::integer`);
-    where(statuses, (list) => `status = any (${list}::smallint[])`);
     where(filter.parentId, (id) => `parent_id = ${id}`);
     where(filter.createdAfter?.getTime(), (ms) => `created_at >= ${fromEpochMs(`${ms}::float8`)}`);
     where(filter.createdBefore?.getTime(), (ms) => `created_at < ${fromEpochMs(`${ms}::float8`)}`);
     where(filter.overdueMs, (ms) => `status < 4 and coalesce(lease_until, due_at) <= ${nowPlusMs(`-${ms}::float8`)}`);
     where(filter.after, (id) => `(created_at, id) < ((select created_at from ${runs} where id = ${id}), ${id})`);
     const limit = `$${params.push(String(filter.limit ?? 100))}::text::integer`;
-    return all(
-      this.#tables.db,
+    return this.#tables.db.jsonRows(
       `select ${RUN} from ${runs} where ${conditions.join(" and ")} order by created_at desc, id desc limit ${limit}`,
       params,
     );
@@ -53,8 +52,7 @@ export class RunQueries {
 
   /** Oldest first. */
   attempts(id: string): Promise<AttemptRow[]> {
-    return all(
-      this.#tables.db,
+    return this.#tables.db.jsonRows(
       `select json_build_object(
         'step', step, 'attempt', attempt, 'status', ${statusName("status")}, 'result', result::text, 'error', error,
         'startedAt', ${epochMs("started_at")}, 'finishedAt', ${epochMs("finished_at")}, 'retryInMs', ${msUntil("retry_at")},
@@ -67,10 +65,6 @@ export class RunQueries {
   async signal(id: string, name: string): Promise<{ value: Stored } | undefined> {
     const statement = `select json_build_object('value', value::text)::text from ${this.#tables.name("signals")}
       where run_id = $1::text and name = $2::text`;
-    return (await all<{ value: Stored }>(this.#tables.db, statement, [id, name]))[0];
+    return (await this.#tables.db.jsonRows<{ value: Stored }>(statement, [id, name]))[0];
   }
-}
-
-async function all<Row>(db: Database, statement: string, params: Param[]): Promise<Row[]> {
-  return (await db.rows(statement, params, { planEachTime: true })).map(([json]) => JSON.parse(String(json)));
 }

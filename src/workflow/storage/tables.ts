@@ -38,6 +38,7 @@ export const workflowRuns = millrace.table(
     index("wf_runs_finished").on(table.finishedAt).where(sql`status >= 4 and parent_id is null`),
     index("wf_runs_children").on(table.parentId).where(sql`parent_id is not null`),
     index("wf_runs_created").on(table.createdAt),
+    index("wf_runs_unsuccessful").on(table.createdAt).where(sql`status > 4`),
   ],
 );
 
