@@ -145,7 +145,7 @@ export class Fetcher<C extends Claim> {
   #wanted(now: number): number {
     const prefetch = this.isLimited ? 0 : this.#pace.prefetch(Math.max(1, this.#active + this.#demand), now);
     // A claim of large messages comes back short, and so keeps the buffer short.
-    this.#refillAt = Math.min(prefetch, this.#lastClaimed) >> 1;
+    this.#refillAt = Math.min(prefetch >> 1, this.#lastClaimed);
     if (this.#buffer.length > this.#refillAt) return 0;
     return Math.min(MAX_BATCH, this.#demand + prefetch - this.#buffer.length);
   }
@@ -170,7 +170,9 @@ export class Fetcher<C extends Claim> {
     this.#bufferedAt = performance.now();
     this.#demand = 0;
     if (this.#stopped) this.#releaseBuffer();
-    this.#arrived.ring();
+    // Quick handlers never yield to the event loop, so after a full batch the next claim must get on the wire first.
+    if (leases.length >= MAX_BATCH / 2) setImmediate(() => setImmediate(this.#arrived.ring));
+    else this.#arrived.ring();
     this.#alarm.ring();
   }
 

@@ -1,5 +1,7 @@
-/** The most that one claim takes, and the most that is fetched ahead. */
+/** The most that one claim takes. */
 export const MAX_BATCH = 1000;
+/** One batch to work on, and one on its way. */
+const MAX_PREFETCH = 2 * MAX_BATCH;
 /** Prefetch covers this much of the handlers' time, so handlers that are slower get none. */
 const HORIZON_MS = 50;
 /** What was measured longer ago than this says nothing about the next messages. */
@@ -26,6 +28,6 @@ export class Pace {
   /** It grows with the evidence: one quick message does not justify fetching a thousand. */
   prefetch(slots: number, now: number): number {
     if (this.#quickStreak === 0 || now - this.#measuredAt > MEMORY_MS) return 0;
-    return Math.floor(Math.min(MAX_BATCH, this.#quickStreak * 2, (slots * HORIZON_MS) / this.#averageMs));
+    return Math.floor(Math.min(MAX_PREFETCH, this.#quickStreak * 2, (slots * HORIZON_MS) / this.#averageMs));
   }
 }
