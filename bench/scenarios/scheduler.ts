@@ -67,7 +67,7 @@ async function burst({ url, count }: Run): Promise<number> {
   const { sql, db } = await connect(url);
   const scheduler = createDurableScheduler({ db });
   await scheduler.start();
-  const slot = new Date(Math.ceil((Date.now() + 2000 + count) / 1000) * 1000);
+  const slot = new Date(Math.ceil((Date.now() + 2000 + 3 * count) / 1000) * 1000);
   await registerMany(scheduler, count, { cron: `${slot.getUTCSeconds()} ${slot.getUTCMinutes()} * * * *` });
   if (Date.now() >= slot.getTime()) throw new Error("Registering was not over before the slot.");
   await sleep(slot.getTime() - Date.now());

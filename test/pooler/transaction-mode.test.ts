@@ -1,4 +1,4 @@
-import { migrate } from "millrace";
+import { health, migrate } from "millrace";
 import { postgresDescribe } from "millrace/testing";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { migrations } from "../../src/migrate/migrations.generated.js";
@@ -27,6 +27,13 @@ postgresDescribe("PgBouncer in transaction mode, with pipelining off", (pg) => {
       select from pg_locks join pg_database d on d.oid = database
       where locktype = 'advisory' and datname = current_database()`,
     ).toHaveLength(0);
+  });
+
+  it.for(drivers)("is healthy, and says that it polls ($name)", async (driver, test) => {
+    const { db, close } = driver.connect(pooler.url);
+    test.onTestFinished(close);
+    const options = { timeoutMs: 30_000, logger: collectingLogger() };
+    expect(await health(db, options)).toEqual({ ok: true, problems: [], wakeUps: "polling" });
   });
 
   describe.each(kindsOnDrivers)("$name", ({ kind, driver }) => {
