@@ -77,12 +77,16 @@ export class Telemetry {
     return {
       within: (fn) => context.with(active, fn),
       end: (failure) => {
-        if (failure) span.setStatus({ code: SpanStatusCode.ERROR, message: describeError(failure.error) });
-        span.end();
-        this.#histogram(metric).record(
-          (performance.now() - startedAt) / 1000,
-          failure ? { ...labels, "error.type": "_OTHER" } : labels,
-        );
+        try {
+          if (failure) span.setStatus({ code: SpanStatusCode.ERROR, message: describeError(failure.error) });
+          span.end();
+          this.#histogram(metric).record(
+            (performance.now() - startedAt) / 1000,
+            failure ? { ...labels, "error.type": "_OTHER" } : labels,
+          );
+        } catch {
+          // The work is done by now. A faulty exporter must not turn that into a failure.
+        }
       },
     };
   }

@@ -1,6 +1,8 @@
 import { hasCode, MillraceError } from "./errors.js";
 import { MAX_INT } from "./options.js";
 
+const watchersOf = new WeakMap<AbortSignal, Set<() => void>>();
+
 /** `setTimeout` for any duration; Node fires at once beyond 24.8 days. Returns a function that cancels it. */
 export function after(ms: number, callback: () => void): () => void {
   let timer: NodeJS.Timeout;
@@ -14,8 +16,20 @@ export function after(ms: number, callback: () => void): () => void {
 /** Calls back when the signal aborts, at once if it already has. Returns a function that cancels it. */
 export function onAbort(signal: AbortSignal | undefined, callback: () => void): () => void {
   if (signal?.aborted) callback();
-  else signal?.addEventListener("abort", callback, { once: true });
-  return () => signal?.removeEventListener("abort", callback);
+  if (!signal || signal.aborted) return () => {};
+  const watchers = watchersOf.get(signal) ?? watch(signal);
+  // Wrapped, so that one function can be registered twice.
+  const watcher = (): void => callback();
+  watchers.add(watcher);
+  return () => void watchers.delete(watcher);
+}
+
+// Many runs share their stream's signal, and Node warns of a leak from the eleventh listener on. So there is one.
+function watch(signal: AbortSignal): Set<() => void> {
+  const watchers = new Set<() => void>();
+  watchersOf.set(signal, watchers);
+  signal.addEventListener("abort", () => watchers.forEach((watcher) => watcher()), { once: true });
+  return watchers;
 }
 
 /** Resolves after `ms`, or as soon as the signal aborts. */

@@ -11,7 +11,10 @@ const SECRET_WORD = /(^|[^a-z])(auth|pass|pwd|pin|otp|jwt|ssn|cvv|cvc|iban|dsn)(
 const fold = (key: string): string => key.toLowerCase().replace(/[\s_.-]/g, "");
 
 function looksSecret(key: string): boolean {
-  return SECRET_PART.test(fold(key)) || SECRET_WORD.test(key.replace(/([a-z])([A-Z])/g, "$1 $2").toLowerCase());
+  return (
+    SECRET_PART.test(fold(key)) ||
+    SECRET_WORD.test(key.replace(/(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, " ").toLowerCase())
+  );
 }
 
 /** Makes the function that turns a payload into text of bounded length, with its secrets masked. */

@@ -13,7 +13,9 @@ describeEachQueue(
   "controlling and inspecting messages",
   (t) => {
     const age = (queue) =>
-      t.query(`update ${t.kind.table(queue)} set enqueued_at = enqueued_at - interval '2 hours'
+      t.inMemory
+        ? queue.advance(2 * HOUR_MS)
+        : t.query(`update ${t.kind.table(queue)} set enqueued_at = enqueued_at - interval '2 hours'
     where ${t.kind.columns.id} in (select ${t.kind.columns.id} from ${t.kind.rows(queue)})`);
 
     it("makes an expired message dead unhandled, and starts its expiry again when it is requeued", async () => {
@@ -72,7 +74,7 @@ describeEachQueue(
       const queue = await t.queue(NEVER_POLL);
       const elsewhere = postgresJs.connect(t.url, { max: 2 });
       onTestFinished(() => elsewhere.close());
-      const remote = await t.kind.create(elsewhere.db, queue.name);
+      const remote = await (t.inMemory ? t.open(queue.name) : t.kind.create(elsewhere.db, queue.name));
       const started = gate();
       const worker = work(
         queue,

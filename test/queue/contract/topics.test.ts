@@ -1,7 +1,7 @@
 import { publishTopic } from "millrace";
 import { publishTopic as publishPgmqTopic } from "millrace/pgmq";
 import { expect, it } from "vitest";
-import { eachKindAndDriver, tableKind } from "../../support/queue-kinds.js";
+import { eachKindAndDriver, queueKinds, tableKind } from "../../support/queue-kinds.js";
 import { NEVER_POLL } from "../../support/scene.js";
 import { describeEachQueue, work } from "../each-queue.js";
 import { boom, claimOne, expectCounts, untilCounts } from "../helpers.js";
@@ -56,5 +56,5 @@ describeEachQueue(
       await expect(publish("a.*", 1)).rejects.toThrow(/routing.?key/i);
     });
   },
-  { pairs: eachKindAndDriver },
+  { kinds: queueKinds, pairs: eachKindAndDriver },
 );
