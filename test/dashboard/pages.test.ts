@@ -30,7 +30,11 @@ postgresDescribe("the dashboard's pages", (pg) => {
   });
 
   it("masks secret-looking keys at any depth, and whatever redact adds", async () => {
-    const value = { a: [{ API_KEY: "hidden", userPin: "hidden" }], shipping: "shown", email: "private" };
+    const value = {
+      a: [{ API_KEY: "hidden", userPin: "hidden", JWTValue: "hidden" }],
+      shipping: "shown",
+      email: "private",
+    };
     await (await PgQueue.create(pg.db, "secrets")).publish(value, { headers: { Authorization: "hidden" } });
     const read = async (redact?) =>
       (await visit(pg.db, { redact }).read("/queue", { name: "secrets" })).split("<main")[1].split("<table")[1];
