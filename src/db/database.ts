@@ -114,6 +114,11 @@ export class Database {
     }
   }
 
+  /** Whether a table exists. It takes a quoted, qualified name, and waits for no lock. */
+  async hasTable(table: string): Promise<boolean> {
+    return (await this.value("select to_regclass($1::text)::text", [table])) !== null;
+  }
+
   /** Throws the error for a missing table, without waiting for any lock on it. */
   async require(table: string): Promise<void> {
     await this.rows("select $1::text::regclass::text", [this.qualify(table)]);

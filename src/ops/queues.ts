@@ -70,14 +70,9 @@ export async function openQueue(
   return PgmqQueue.create(drizzle, name, { logger });
 }
 
-/** Whether a table exists. It takes a quoted, qualified name. */
-export async function hasTable(db: Database, table: string): Promise<boolean> {
-  return (await db.value("select to_regclass($1::text)::text", [table])) !== null;
-}
-
 async function listAll(db: Database): Promise<Listed[]> {
   const messages = db.qualify("queue_messages");
-  const tables = (await hasTable(db, messages)) ? await listQueues(db) : [];
+  const tables = (await db.hasTable(messages)) ? await listQueues(db) : [];
   const listed = tables.map(
     ({ name, paused }): Listed => ({
       kind: "table",
@@ -89,14 +84,14 @@ async function listAll(db: Database): Promise<Listed[]> {
       completions: `${db.qualify("queue_completions")} where queue = $1::text`,
     }),
   );
-  return [...listed, ...((await hasTable(db, "pgmq.meta")) ? await listPgmq(db) : [])];
+  return [...listed, ...((await db.hasTable("pgmq.meta")) ? await listPgmq(db) : [])];
 }
 
 async function listPgmq(db: Database): Promise<Listed[]> {
   const names = await db.jsonRows<string>("select to_json(queue_name)::text from pgmq.meta order by 1");
   const folded = new Set(names.map((name) => name.toLowerCase()));
   const deadQueues = new Set(names.map((name) => deadQueueName(name).toLowerCase()));
-  const counts = await hasTable(db, COMPLETIONS);
+  const counts = await db.hasTable(COMPLETIONS);
   return names
     .filter((name) => !deadQueues.has(name.toLowerCase()))
     .map((name) => ({

@@ -66,8 +66,7 @@ export class PgStepQueue {
   /** Runs `migrate` for this schema, unless the table is there. */
   async ensureTable(): Promise<void> {
     const { drizzle, schema, logger } = this.#db;
-    if (!(await this.#db.value("select to_regclass($1::text)::text", [this.#table])))
-      await migrate(drizzle, { schema, logger });
+    if (!(await this.#db.hasTable(this.#table))) await migrate(drizzle, { schema, logger });
   }
 
   /** Adds a task, and resolves to its id. */

@@ -1,6 +1,5 @@
 import type { Database } from "../../db/database.js";
 import { type MigrateOptions, pendingMigrations } from "../../migrate/migrate.js";
-import { hasTable } from "../../ops/queues.js";
 import { type Finding, fail, ok } from "./finding.js";
 
 // pgmq that was installed from its SQL records no version, so headers, which came in 1.5, are the test.
@@ -14,7 +13,7 @@ export async function checkMigrations(db: Database, options: MigrateOptions): Pr
 }
 
 export async function checkPgmq(db: Database): Promise<Finding> {
-  if (!(await hasTable(db, "pgmq.meta"))) return ok("Not installed. Only pgmq queues need it.");
+  if (!(await db.hasTable("pgmq.meta"))) return ok("Not installed. Only pgmq queues need it.");
   const version = await db.value("select extversion from pg_catalog.pg_extension where extname = 'pgmq'");
   const found = version ? `Version ${version}.` : "Installed from SQL, which records no version.";
   return (await db.value(HAS_HEADERS)) ? ok(found) : fail(`${found} Millrace needs 1.5 or later. Upgrade pgmq.`);

@@ -78,7 +78,7 @@ export function deadQueueName(name: string): string {
 /** The dead-letter queue's table, once there is one. */
 export async function deadTableOf({ db, deadName }: PgmqTables): Promise<string | undefined> {
   const table = queueTable(deadName);
-  return (await db.value("select to_regclass($1::text)::text", [table])) ? table : undefined;
+  return (await db.hasTable(table)) ? table : undefined;
 }
 
 /** Where Millrace's own publishes to a queue are announced. */
