@@ -1,5 +1,7 @@
 import { availableParallelism, cpus, totalmem } from "node:os";
 import type { Sql } from "postgres";
+import drizzle from "../../node_modules/drizzle-orm/package.json" with { type: "json" };
+import driver from "../../node_modules/postgres/package.json" with { type: "json" };
 import library from "../../package.json" with { type: "json" };
 import bench from "../package.json" with { type: "json" };
 
@@ -15,7 +17,12 @@ export async function requireDurability(sql: Sql): Promise<void> {
 /** What a reader needs beside the figures to repeat them. */
 export async function describeEnvironment(sql: Sql): Promise<string> {
   const [server] = await sql<{ version: string }[]>`select current_setting('server_version') as version`;
-  const packages = Object.entries({ millrace: library.version, ...bench.dependencies });
+  const packages = Object.entries({
+    millrace: library.version,
+    "drizzle-orm": drizzle.version,
+    "postgres.js": driver.version,
+    ...bench.dependencies,
+  });
   return [
     `Machine: ${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${process.platform}`,
     `Versions: Postgres ${server?.version}, ${packages.map(([name, version]) => `${name} ${version}`).join(", ")}`,

@@ -9,18 +9,37 @@ export interface Task {
   scenario: string;
   contender: string;
   count: number;
+  step: "fill" | "run";
 }
 
-/** Runs one contender once, in a new database and a new process, so that no run inherits dead rows or a warm heap. */
-export async function runIsolated(admin: Sql, serverUrl: string, task: Task): Promise<Figures> {
-  const url = new URL(serverUrl);
-  url.pathname = "/bench";
-  await admin`create database bench`;
-  try {
-    return await runInChild(task, url.href);
-  } finally {
-    await admin`drop database bench with (force)`;
+/** Runs a contender once, in a new database and a new process, so that no run inherits dead rows or a warm heap. */
+export type RunIsolated = (task: Omit<Task, "step">, templateKey: string | undefined) => Promise<Figures>;
+
+export function isolatedRunner(admin: Sql, serverUrl: string): RunIsolated {
+  const urlOf = (database: string): string => new URL(`/${database}`, serverUrl).href;
+  const templates = new Map<string, string>();
+
+  async function templateFor(task: Omit<Task, "step">, templateKey: string): Promise<string> {
+    const key = `${templateKey}, ${task.count}`;
+    const known = templates.get(key);
+    if (known) return known;
+    const name = `backlog_${templates.size}`;
+    await admin`create database ${admin(name)}`;
+    await runInChild({ ...task, step: "fill" }, urlOf(name));
+    templates.set(key, name);
+    return name;
   }
+
+  return async (task, templateKey) => {
+    const template = templateKey === undefined ? "template1" : await templateFor(task, templateKey);
+    // Copying files leaves no WAL behind, so it cannot bring on a checkpoint during the run.
+    await admin`create database bench template ${admin(template)} strategy file_copy`;
+    try {
+      return await runInChild({ ...task, step: "run" }, urlOf("bench"));
+    } finally {
+      await admin`drop database bench with (force)`;
+    }
+  };
 }
 
 async function runInChild(task: Task, url: string): Promise<Figures> {

@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { scenarioNames } from "./scenario.ts";
 
@@ -5,6 +6,8 @@ export interface Options {
   names: string[];
   runs: number;
   count: number | undefined;
+  /** The folder that collects results. */
+  out: string | undefined;
 }
 
 /** Exits with the usage when the command line is wrong. */
@@ -13,7 +16,7 @@ export function readOptions(): Options {
   try {
     const { values, positionals } = parseArgs({
       allowPositionals: true,
-      options: { count: { type: "string" }, runs: { type: "string", default: "3" } },
+      options: { count: { type: "string" }, runs: { type: "string", default: "3" }, out: { type: "string" } },
     });
     const unknown = positionals.find((name) => !known.includes(name));
     if (unknown !== undefined) throw new Error(`There is no scenario "${unknown}".`);
@@ -21,10 +24,14 @@ export function readOptions(): Options {
       names: positionals.length > 0 ? positionals : known,
       runs: wholeNumber("--runs", values.runs),
       count: values.count === undefined ? undefined : wholeNumber("--count", values.count),
+      // npm changes folder before it runs a script.
+      out: values.out === undefined ? undefined : resolve(process.env.INIT_CWD ?? ".", values.out),
     };
   } catch (error) {
     console.error((error as Error).message);
-    console.error(`Usage: npm run bench -- [NAME...] [--count N] [--runs N]\nScenarios: ${known.join(", ")}`);
+    console.error(
+      `Usage: npm run bench -- [NAME...] [--count N] [--runs N] [--out DIR]\nScenarios: ${known.join(", ")}`,
+    );
     process.exit(2);
   }
 }

@@ -4,8 +4,8 @@ import { runInNewContext } from "node:vm";
 import { PgChangeStream } from "millrace";
 import type { Sql } from "postgres";
 import { connect } from "../harness/connect.ts";
-import { median } from "../harness/report.ts";
 import type { Figures, Run, Scenario } from "../harness/scenario.ts";
+import { median } from "../measure/statistics.ts";
 
 const SINGLES = 2000;
 const STATEMENT_ROWS = 100_000;
@@ -95,5 +95,5 @@ export const scenario: Scenario<keyof typeof figures> = {
   description: "how soon a change arrives, how fast a log replays, and what the trigger costs a writer",
   count: 500_000,
   figures,
-  contenders: { Millrace: millrace },
+  contenders: { Millrace: { run: millrace } },
 };

@@ -2,9 +2,9 @@ import { PgQueue } from "millrace";
 import { connect } from "../harness/connect.ts";
 import { type Payload, payloadBatches } from "../harness/messages.ts";
 import type { Figures, Run, Scenario } from "../harness/scenario.ts";
-import { timeDrain } from "../harness/time-drain.ts";
+import { timeDrain } from "../measure/time-drain.ts";
+import { work } from "../systems/millrace.ts";
 
-const CONCURRENCY = 24;
 const PER_KEY = 10;
 const BLOCKED_PER_MESSAGE = 10;
 
@@ -20,12 +20,12 @@ async function drain(run: Run, blocked: number): Promise<Figures<"drained">> {
   await sql`create view other_keys as select from millrace.queue_messages
     where queue = 'bench' and dead_at is null and order_key > 'blocked'`;
 
-  const seconds = await timeDrain(run, {
-    table: "public.other_keys",
-    start: async (handle) => queue.work(async ({ value }) => handle(value), { concurrency: CONCURRENCY }),
+  const figures = await timeDrain(run, {
+    unfinished: "public.other_keys",
+    start: async (handle) => work(queue, handle),
   });
   await sql.end();
-  return { drained: run.count / seconds };
+  return figures;
 }
 
 export const scenario: Scenario<"drained"> = {
@@ -33,7 +33,7 @@ export const scenario: Scenario<"drained"> = {
   count: 10_000,
   figures: { drained: { unit: "messages/s", better: "higher" } },
   contenders: {
-    "Millrace, one key blocked": (run) => drain(run, run.count * BLOCKED_PER_MESSAGE),
-    "Millrace, none blocked": (run) => drain(run, 0),
+    "Millrace, one key blocked": { run: (run) => drain(run, run.count * BLOCKED_PER_MESSAGE) },
+    "Millrace, none blocked": { run: (run) => drain(run, 0) },
   },
 };

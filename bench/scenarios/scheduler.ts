@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createDurableScheduler, type DurableScheduler, type ScheduleDefinition } from "millrace/scheduler";
 import { connect } from "../harness/connect.ts";
-import { median } from "../harness/report.ts";
 import type { Figures, Run, Scenario } from "../harness/scenario.ts";
+import { median } from "../measure/statistics.ts";
 
 const LONE_TICKS = 15;
 const IDLE_SECONDS = 8;
@@ -98,5 +98,5 @@ export const scenario: Scenario<Name> = {
     "idle, all schedules": { unit: "buffers/s", better: "lower" },
     "all due at once": { unit: "ms", better: "lower" },
   },
-  contenders: { Millrace: millrace },
+  contenders: { Millrace: { run: millrace } },
 };

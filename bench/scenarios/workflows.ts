@@ -1,7 +1,7 @@
 import { DBOS } from "@dbos-inc/dbos-sdk";
 import { PostgresWorkflowStorage, workflow } from "millrace";
 import { connect } from "../harness/connect.ts";
-import type { Figures, Run, Scenario } from "../harness/scenario.ts";
+import { BEST_RIVAL, type Figures, type Run, type Scenario } from "../harness/scenario.ts";
 
 const AT_ONCE = 64;
 /** A phase starts no more workflows after this long, so that a slow contender does not set the length of the run. */
@@ -70,6 +70,13 @@ const figure = { unit: "workflows/s", better: "higher" } as const;
 export const scenario: Scenario<Name> = {
   description: `one process runs three-step workflows, for ${PHASE_MS / 1000} s or up to the count in each phase`,
   count: 100_000,
-  figures: { "one at a time": figure, "64 at once": figure },
-  contenders: { Millrace: millrace, DBOS: dbos },
+  figures: {
+    "one at a time": { ...figure, headline: "Three-step workflows, one at a time" },
+    "64 at once": { ...figure, headline: "Three-step workflows, 64 at once" },
+  },
+  contenders: { Millrace: { run: millrace }, DBOS: { run: dbos } },
+  targets: [
+    { contender: "Millrace", figure: "one at a time", is: "at least", value: 3, against: BEST_RIVAL },
+    { contender: "Millrace", figure: "64 at once", is: "at least", value: 15, against: BEST_RIVAL },
+  ],
 };

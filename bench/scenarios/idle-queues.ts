@@ -1,0 +1,84 @@
+import { existsSync, readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { PgQueue } from "millrace";
+import type { Sql } from "postgres";
+import { connect } from "../harness/connect.ts";
+import type { Payload } from "../harness/messages.ts";
+import type { Figure, Figures, Run, Scenario } from "../harness/scenario.ts";
+import { observe } from "../measure/observer.ts";
+import { millrace, work } from "../systems/millrace.ts";
+import type { Worker } from "../systems/system.ts";
+
+const SETTLE_SECONDS = 3;
+const WINDOW_SECONDS = 10;
+const HAS_PROC = existsSync("/proc/self/schedstat");
+
+interface Backend {
+  pid: number;
+  listens: boolean;
+  cpuMs: number;
+}
+
+async function backends(observer: Sql): Promise<Backend[]> {
+  const rows = await observer<Omit<Backend, "cpuMs">[]>`
+    select pid, query ~* '^\\s*listen' as listens from pg_stat_activity
+    where datname = current_database() and backend_type = 'client backend' and pid <> pg_backend_pid()`;
+  const cpuMs = (pid: number): number => Number.parseInt(readFileSync(`/proc/${pid}/schedstat`, "utf8"), 10) / 1e6;
+  return rows.map((row) => ({ ...row, cpuMs: HAS_PROC ? cpuMs(row.pid) : 0 }));
+}
+
+async function watch(observer: Sql): Promise<Figures> {
+  const before = await backends(observer);
+  await sleep(SETTLE_SECONDS * 1000);
+  const settled = await backends(observer);
+  const [cpuBefore, startedAt] = [process.cpuUsage(), performance.now()];
+  await sleep(WINDOW_SECONDS * 1000);
+  const { user, system } = process.cpuUsage(cpuBefore);
+  const tookMs = performance.now() - startedAt;
+  const after = await backends(observer);
+
+  const alive = new Set(after.map(({ pid }) => pid));
+  if (settled.some(({ pid }) => !alive.has(pid))) throw new Error("A backend ended, and its CPU time went with it.");
+  const total = (list: Backend[]): number => list.reduce((sum, { cpuMs }) => sum + cpuMs, 0);
+  // pg_stat_activity has only a backend's last statement, so a listener counts if any look caught its LISTEN.
+  const listeners = [...before, ...settled, ...after].filter(({ pid, listens }) => listens && alive.has(pid));
+  return {
+    listening: new Set(listeners.map(({ pid }) => pid)).size,
+    open: after.length,
+    "Node process": ((user + system) / 1000 / tookMs) * 100,
+    "Postgres backends": ((total(after) - total(settled)) / tookMs) * 100,
+  };
+}
+
+async function idle({ url, count }: Run): Promise<Figures> {
+  const { sql, db } = await connect(url);
+  const workers: Worker[] = [];
+  for (let n = 0; n < count; n++) workers.push(work(await PgQueue.create<Payload>(db, `idle-${n}`), () => {}));
+  const figures = await observe(url, watch);
+  await Promise.all(workers.map((worker) => worker.stop()));
+  await sql.end();
+  return figures;
+}
+
+const connections: Figure = { unit: "connections", better: "lower" };
+const cpu: Figure = { unit: "% of a core", better: "lower" };
+
+export const scenario: Scenario = {
+  description: "what one process costs while it has a worker on each of many empty queues",
+  notes: [
+    `CPU time is taken over ${WINDOW_SECONDS} s, after ${SETTLE_SECONDS} s to settle.`,
+    HAS_PROC ? "That of the process's backends comes from /proc." : "That of Postgres is left out: it needs /proc.",
+  ],
+  count: 100,
+  figures: {
+    listening: connections,
+    open: connections,
+    "Node process": cpu,
+    ...(HAS_PROC && { "Postgres backends": cpu }),
+  },
+  contenders: { Millrace: { settings: millrace.settings, run: idle } },
+  targets: [
+    { contender: "Millrace", figure: "listening", is: "exactly", value: 1 },
+    { contender: "Millrace", figure: "Node process", is: "under", value: 1 },
+  ],
+};

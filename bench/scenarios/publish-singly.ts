@@ -1,0 +1,54 @@
+import { payloadAt } from "../harness/messages.ts";
+import { BEST_RIVAL, type Figures, type Run, type Scenario } from "../harness/scenario.ts";
+import { contendersOf, withClient } from "../measure/contenders.ts";
+import { observe, requireRows } from "../measure/observer.ts";
+import { publishers } from "../systems/lineups.ts";
+import type { System } from "../systems/system.ts";
+
+const WARM_UP_MS = 400;
+
+type Name = "1 caller" | "64 callers";
+
+function publish(system: System, { url, count: windowMs }: Run): Promise<Figures<Name>> {
+  return withClient(system, url, async (client) => {
+    let published = 0;
+
+    async function perSecond(callers: number, forMs: number): Promise<number> {
+      const before = published;
+      const startedAt = performance.now();
+      async function call(): Promise<void> {
+        while (performance.now() - startedAt < forMs) await client.publish(payloadAt(published++));
+      }
+      await Promise.all(Array.from({ length: callers }, call));
+      return ((published - before) / (performance.now() - startedAt)) * 1000;
+    }
+
+    async function phase(callers: number): Promise<number> {
+      await perSecond(callers, WARM_UP_MS);
+      return perSecond(callers, windowMs);
+    }
+
+    const figures = { "1 caller": await phase(1), "64 callers": await phase(64) };
+    await observe(url, (observer) => requireRows(observer, system.unfinished, published));
+    return figures;
+  });
+}
+
+const figure = { unit: "messages/s", better: "higher" } as const;
+
+export const scenario: Scenario<Name> = {
+  description: "callers in one process publish one message at a time, awaiting each, with no consumer",
+  notes: [
+    `The count is the milliseconds of each phase, which follows a warm-up of ${WARM_UP_MS} ms. The database must then hold a row for each call.`,
+  ],
+  count: 2_000,
+  figures: {
+    "1 caller": { ...figure, headline: "Publish singly, 1 caller" },
+    "64 callers": { ...figure, headline: "Publish singly, 64 callers" },
+  },
+  contenders: contendersOf(publishers, (system) => ({ run: (run) => publish(system, run) })),
+  targets: [
+    { contender: "Millrace", figure: "1 caller", is: "at least", value: 1.5, against: BEST_RIVAL },
+    { contender: "Millrace", figure: "64 callers", is: "at least", value: 30, against: BEST_RIVAL },
+  ],
+};
