@@ -20,15 +20,15 @@ interface Backend {
 }
 
 async function backends(observer: Sql): Promise<Backend[]> {
+  // pg_stat_activity has only a backend's last statement: a listener's is LISTEN, or Millrace's heartbeat.
   const rows = await observer<Omit<Backend, "cpuMs">[]>`
-    select pid, query ~* '^\\s*listen' as listens from pg_stat_activity
+    select pid, query ~* '^(un)?listen |millrace listener' as listens from pg_stat_activity
     where datname = current_database() and backend_type = 'client backend' and pid <> pg_backend_pid()`;
   const cpuMs = (pid: number): number => Number.parseInt(readFileSync(`/proc/${pid}/schedstat`, "utf8"), 10) / 1e6;
   return rows.map((row) => ({ ...row, cpuMs: HAS_PROC ? cpuMs(row.pid) : 0 }));
 }
 
 async function watch(observer: Sql): Promise<Figures> {
-  const before = await backends(observer);
   await sleep(SETTLE_SECONDS * 1000);
   const settled = await backends(observer);
   const [cpuBefore, startedAt] = [process.cpuUsage(), performance.now()];
@@ -40,10 +40,8 @@ async function watch(observer: Sql): Promise<Figures> {
   const alive = new Set(after.map(({ pid }) => pid));
   if (settled.some(({ pid }) => !alive.has(pid))) throw new Error("A backend ended, and its CPU time went with it.");
   const total = (list: Backend[]): number => list.reduce((sum, { cpuMs }) => sum + cpuMs, 0);
-  // pg_stat_activity has only a backend's last statement, so a listener counts if any look caught its LISTEN.
-  const listeners = [...before, ...settled, ...after].filter(({ pid, listens }) => listens && alive.has(pid));
   return {
-    listening: new Set(listeners.map(({ pid }) => pid)).size,
+    listening: after.filter(({ listens }) => listens).length,
     open: after.length,
     "Node process": ((user + system) / 1000 / tookMs) * 100,
     "Postgres backends": ((total(after) - total(settled)) / tookMs) * 100,

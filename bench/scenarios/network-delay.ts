@@ -35,7 +35,7 @@ async function drainThroughProxy(system: System, run: Run): Promise<Figures<Name
 }
 
 export const scenario: Scenario<Name> = {
-  description: `one process works through a backlog, through a proxy that adds ${2 * EACH_WAY_MS} ms to each round trip`,
+  description: `one process works through a backlog, through a proxy that adds at least ${2 * EACH_WAY_MS} ms to each round trip`,
   notes: [
     DRAIN_NOTE,
     `The proxy is a process on the same machine, and holds data for ${EACH_WAY_MS} ms each way. The bare round trip is \`select 1\` through it, which checks the proxy and not the contender.`,
