@@ -1,49 +1,44 @@
--- Deletes the messages that are still held under the given fences, and counts them as completed. With `archive_ms`
--- it keeps a copy for that long. Returns the positions, from 1, of those that were not held, and whether their end lets
--- other messages start.
-create function "millrace"."queue_ack"(queue_name text, ids bigint[], fences integer[], places tid[], archive_ms double precision, channel text)
+-- Deletes the messages that are still held, and counts them as completed. `ids_by_fence` is { fence: "{id, ...}" }:
+-- nearly all share one fence, and so one pass over the index. With `archive_ms` it keeps a copy for that long.
+-- Returns those that were not held, as "id:fence", and whether the others' end lets more messages start.
+create function "millrace"."queue_ack"(queue_name text, ids_by_fence json, archive_ms double precision, channel text)
 returns text language plpgsql
 \ir ../pinned-plan.sql
 as $$
 declare
-  acked bigint[] := '{}';
+  held_fence integer;
+  ids bigint[];
+  gone record;
+  completed integer := 0;
   keys text[] := '{}';
-  missed integer;
-  gone queue_messages;
-  lost integer[] := '{}';
+  lost text[] := '{}';
   freed boolean;
 begin
-  if archive_ms is null then
-    -- Most rows are still where their claim left them, and need no index. Adding 0 keeps the planner off it.
-    with deleted as (
-      delete from queue_messages m using unnest(ids, fences, places) with ordinality c (id, fence, place, position)
-      where m.queue = queue_name and m.ctid = c.place and m.id + 0 = c.id and m.fence = c.fence and m.lease_until is not null
-      returning c.position, m.order_key
-    )
-    select coalesce(array_agg(position), '{}'), coalesce(array_agg(order_key) filter (where order_key is not null), '{}')
-    into acked, keys from deleted;
-  end if;
-
-  -- One by one: those to archive, and any whose row has moved, as a renewal moves it.
-  if cardinality(acked) < cardinality(ids) then
-    for missed in select n from generate_series(1, cardinality(ids)) n where n not in (select unnest(acked)) loop
-      delete from queue_messages m
-      where m.queue = queue_name and m.id = ids[missed] and m.fence = fences[missed] and m.lease_until is not null
-      returning * into gone;
-      if not found then
-        lost := lost || missed;
-        continue;
-      end if;
-      keys := keys || array_remove(array[gone.order_key], null);
+  for held_fence, ids in select key::integer, value::bigint[] from json_each_text(ids_by_fence) loop
+    if archive_ms is not null then
       insert into queue_archive (queue, id, enqueued_at, archived_at, expires_at, attempt, priority, order_key, payload, headers)
-      select queue_name, gone.id, gone.enqueued_at, statement_timestamp(), statement_timestamp() + archive_ms * interval '1 millisecond',
-        gone.attempt, gone.priority, gone.order_key, gone.payload, gone.headers
-      where archive_ms is not null;
-    end loop;
-  end if;
+      select queue, id, enqueued_at, statement_timestamp(), statement_timestamp() + archive_ms * interval '1 millisecond',
+        attempt, priority, order_key, payload, headers
+      from queue_messages where queue = queue_name and id = any (ids) and fence = held_fence and lease_until is not null
+      for update;
+    end if;
 
-  if cardinality(lost) < cardinality(ids) then
-    insert into queue_completions (queue, count) values (queue_name, cardinality(ids) - cardinality(lost));
+    with deleted as (
+      delete from queue_messages where queue = queue_name and id = any (ids) and fence = held_fence and lease_until is not null
+      returning id, order_key
+    )
+    select coalesce(array_agg(id), '{}') as ids, array_agg(order_key) filter (where order_key is not null) as keys
+    into gone from deleted;
+
+    completed := completed + cardinality(gone.ids);
+    keys := keys || gone.keys;
+    if cardinality(gone.ids) < cardinality(ids) then
+      lost := lost || array(select id || ':' || held_fence from unnest(ids) id where id not in (select unnest(gone.ids)));
+    end if;
+  end loop;
+
+  if completed > 0 then
+    insert into queue_completions (queue, count) values (queue_name, completed);
   end if;
   freed := exists (select from queues where name = queue_name and concurrency_limit is not null);
   if cardinality(keys) > 0 then

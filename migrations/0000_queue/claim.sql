@@ -21,6 +21,7 @@ declare
   from_id bigint;
   next_due timestamptz;
   batch record;
+  fitting integer;
   picked record;
   limits record;
   is_locked boolean := false;
@@ -74,20 +75,23 @@ begin
       end if;
     end if;
 
-    select count(*) as seen, coalesce(sum(p.bytes), 0) as bytes,
-      coalesce(array_agg(p.place) filter (where not p.is_keyed), '{}') as places,
-      array_agg(p.id) filter (where p.is_keyed) as keyed,
-      max(array[round(date_part('epoch', p.due_at) * 1e6)::bigint, p.id]) filter (where p.is_keyed) as last_keyed
-    into picked
-    from (
-      select *, sum(bytes) over (rows unbounded preceding) - bytes as before from (
+    fitting := wanted;
+    loop
+      select count(*) as seen, coalesce(sum(bytes), 0) as bytes,
+        coalesce(array_agg(locked.place) filter (where not is_keyed), '{}') as places,
+        array_agg(id) filter (where is_keyed) as keyed,
+        max(array[round(date_part('epoch', due_at) * 1e6)::bigint, id]) filter (where is_keyed) as last_keyed
+      into picked
+      from (
         select m.ctid as place, m.id, m.due_at, m.bytes, m.order_key is not null as is_keyed from queue_messages m
         where m.queue = queue_name and m.dead_at is null and m.priority = visiting
           and (m.due_at, m.id) >= (from_due, from_id) and m.due_at <= claimed_at
           and (m.lease_until is null or m.lease_until <= claimed_at)
-        order by m.due_at, m.id limit wanted
-        for update skip locked) locked) p
-    where p.before < room;
+        order by m.due_at, m.id limit fitting
+        for update skip locked) locked;
+      exit when picked.bytes <= room or picked.seen = 1;
+      fitting := greatest(1, picked.seen * room / picked.bytes);
+    end loop;
 
     if picked.keyed is not null then
       if not is_locked then
@@ -110,19 +114,21 @@ begin
         fence = m.fence % 2147483647 + 1,
         attempt = least(m.attempt, 2147483646) + 1
       where m.queue = queue_name and m.ctid = any (picked.places)
-      returning m.ctid as new_place, m.id, m.fence, m.attempt, m.failed_attempt, m.due_at, m.enqueued_at, m.headers, m.payload
+      returning m.id, m.due_at, m.enqueued_at, m.fence, m.attempt, m.failed_attempt, m.headers, m.payload
     )
     -- One that has expired will not run, so it spends from no limit.
     select array_agg(id) filter (where limits.is_set and (enqueued_at + interval '1 millisecond'
-      * substring(headers::text from '"x-millrace-terms":[{][^}]*"expiresInMs":([0-9]{1,14})[,}]')::bigint < claimed_at) is not true) as ids, string_agg(concat(
-      '["', id, '",', fence, ',', attempt, ',', failed_attempt, ',', round(date_part('epoch', due_at) * 1e6)::bigint, ',',
-      floor(date_part('epoch', enqueued_at) * 1e3)::bigint, ',', coalesce(headers, '{}'), ',', payload, ',"', new_place, '"]'
-    ), ',') as messages
+        * substring(headers::text from '"x-millrace-terms":[{][^}]*"expiresInMs":([0-9]{1,14})[,}]')::bigint < claimed_at) is not true) as ids,
+      -- The aggregates of one SELECT take its rows in the same order.
+      string_agg(int8send(id) || timestamptz_send(due_at) || timestamptz_send(enqueued_at)
+        || int4send(fence) || int4send(attempt) || int4send(failed_attempt), '') as numbers,
+      string_agg(coalesce(headers::text, 'null'), ',') as headers,
+      string_agg(payload::text, ',') as payloads
     into batch from claimed;
 
     started_ids := started_ids || batch.ids;
+    room := case when fitting < wanted then 0 else room - picked.bytes end;
     wanted := wanted - picked.seen;
-    room := room - picked.bytes;
     is_drained := wanted > 0 and room > 0;
     if is_drained then
       next_due := least(next_due, (
@@ -135,7 +141,7 @@ begin
       '{"priority":', visiting, ',"drained":', is_drained::text,
       ',"last":[' || picked.last_keyed[1] || ',"' || picked.last_keyed[2] || '"]',
       case when sweep then concat(',"head":[', (extract(epoch from from_due) * 1e6)::bigint, ',"', from_id, '"]') end,
-      ',"messages":[', batch.messages, ']}');
+      ',"numbers":"', encode(batch.numbers, 'hex'), '","headers":[', batch.headers, '],"payloads":[', batch.payloads, ']}');
   end loop;
 
   if cardinality(started_ids) > 0 then

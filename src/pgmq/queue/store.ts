@@ -2,7 +2,7 @@ import type { DrizzleDb } from "../../db/types.js";
 import { MAX_STATEMENT_SIZE } from "../../delivery/group-commit.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Store, Verdict } from "../../delivery/store.js";
-import type { ArchiveSettings, MessageClaim } from "../../queue/backend.js";
+import { type ArchiveSettings, compareIds, countLapses, type MessageClaim } from "../../queue/backend.js";
 import type { MessageHeaders } from "../../queue/message.js";
 import { applyTerms } from "../../queue/terms.js";
 import { pgmqDatabase } from "../database.js";
@@ -85,24 +85,12 @@ export class PgmqStore implements Store<PgmqClaim> {
       }
       size += text.length;
       const [id, fence, attempt, failedAttempt, enqueuedAt, headers, payload, now]: Row = JSON.parse(text);
-      claims.push(
-        applyTerms(
-          {
-            id,
-            fence,
-            attempt,
-            lapses: Math.max(0, attempt - 1 - failedAttempt),
-            enqueuedAt,
-            headers,
-            payload,
-          },
-          now,
-        ),
-      );
+      const lapses = countLapses(attempt, failedAttempt);
+      claims.push(applyTerms({ id, fence, attempt, lapses, enqueuedAt, headers, payload }, now));
     }
     if (size > 0) this.#fitting = Math.ceil((MAX_STATEMENT_SIZE * claims.length) / size);
     // pgmq promises no order for what a read returns, except that round robin interleaves its groups.
-    if (kind !== "groupedRoundRobin") claims.sort((a, b) => a.id.length - b.id.length || (a.id < b.id ? -1 : 1));
+    if (kind !== "groupedRoundRobin") claims.sort((a, b) => compareIds(a.id, b.id));
     return { claims, nextInMs };
   }
 

@@ -3,11 +3,15 @@ import { hashedName } from "../../db/sql.js";
 import type { DrizzleDb } from "../../db/types.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Claimed, Store, Verdict } from "../../delivery/store.js";
-import type { ArchiveSettings, MessageClaim } from "../backend.js";
+import type { ArchiveSettings } from "../backend.js";
 import type { Completions } from "../completions.js";
-import type { MessageHeaders } from "../message.js";
 import { applyTerms } from "../terms.js";
-import { Cursor, type Position, type Visit } from "./cursor.js";
+import { type ClaimedColumns, laterOf, type TableClaim, toClaims } from "./claimed.js";
+import { Cursor, type Visit } from "./cursor.js";
+import { isOccupied } from "./occupancy.js";
+
+/** After a claim that found nothing this quickly, polls only ask whether the queue is empty, for at most this long. */
+const IDLE = { claimMs: 20, forMs: 120_000 };
 
 /** One queue in the messages table. `channel` is `null` when NOTIFY is off. */
 export interface TableQueue {
@@ -17,30 +21,12 @@ export interface TableQueue {
   readonly completions: Completions;
 }
 
-interface TableClaim extends MessageClaim {
-  readonly fence: number;
-  /** Its `ctid` after the claim. Only a hint. */
-  readonly place: string;
-}
-
-type Row = [
-  id: string,
-  fence: number,
-  attempt: number,
-  failedAttempt: number,
-  dueAt: number,
-  enqueuedAt: number,
-  headers: MessageHeaders,
-  payload: unknown,
-  place: string,
-];
-
 interface ClaimAnswer {
   isLimited: boolean;
   now: number;
   tookMs: number;
   nextDueMs: number | null;
-  visits: (Visit & { messages: Row[] })[];
+  visits: (Visit & ClaimedColumns)[];
 }
 
 /** One consumer's access to a table queue. The SQL is in the functions that migrations/ creates. */
@@ -49,6 +35,7 @@ export class TableStore implements Store<TableClaim> {
   readonly #cursor = new Cursor();
   readonly #archiveMs: string | null;
   readonly #pruneIfDue: () => Promise<void>;
+  #idleUntil = 0;
   #wake = (): void => {};
 
   constructor(queue: TableQueue, { archive, archiveRetentionMs = 7 * 86_400_000 }: ArchiveSettings) {
@@ -60,10 +47,13 @@ export class TableStore implements Store<TableClaim> {
     this.#pruneIfDue = pruneInPassing(prunePauseMs(archiveRetentionMs), prune, 1000);
   }
 
-  async claim(limit: number, leaseMs: number): Promise<Claimed<TableClaim>> {
+  async claim(limit: number, leaseMs: number, isPoll = false): Promise<Claimed<TableClaim>> {
     const { db, name, completions } = this.#queue;
     await completions.foldIfDue();
     await this.#pruneIfDue();
+    if (isPoll && performance.now() < this.#idleUntil && !(await isOccupied(db, name))) {
+      return { claims: [], nextInMs: Infinity };
+    }
     const reach = this.#cursor.reach(performance.now());
     const claimed = await db.json<ClaimAnswer>(
       `select ${db.qualify("queue_claim")}($1::text, $2::text::integer, $3::text::float8, $4::text::json, $5::text::boolean)`,
@@ -71,52 +61,36 @@ export class TableStore implements Store<TableClaim> {
     );
     const claims: TableClaim[] = [];
     for (const visit of claimed.visits) {
-      // SQL promises no order for what an UPDATE returns.
-      const rows = visit.messages.sort(inQueueOrder);
-      for (const [id, fence, attempt, failedAttempt, , enqueuedAt, headers, payload, place] of rows) {
-        claims.push(
-          applyTerms(
-            {
-              id,
-              place,
-              fence,
-              attempt,
-              lapses: Math.max(0, attempt - 1 - failedAttempt),
-              enqueuedAt,
-              headers,
-              payload,
-            },
-            claimed.now / 1000,
-          ),
-        );
-      }
-      const last = rows.at(-1);
-      if (last) visit.last = laterOf([last[4], last[0]], visit.last);
+      const ofPriority = toClaims(visit);
+      for (const claim of ofPriority) claims.push(applyTerms(claim, claimed.now / 1000));
+      const last = ofPriority.at(-1);
+      if (last) visit.last = laterOf(last, visit.last);
     }
     const lookBackInMs = this.#cursor.advance(reach, claimed, performance.now());
-    return { claims, isLimited: claimed.isLimited, nextInMs: Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity) };
+    const nextInMs = Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity);
+    // A slow claim means dead rows, which only the cursor can step around.
+    const isIdle = claims.length === 0 && nextInMs === Infinity && claimed.tookMs < IDLE.claimMs;
+    this.#idleUntil = isIdle ? performance.now() + IDLE.forMs : 0;
+    return { claims, isLimited: claimed.isLimited, nextInMs };
   }
 
   async ack(claims: TableClaim[], tx?: DrizzleDb): Promise<Verdict[]> {
     const { db, name, channel, completions } = this.#queue;
-    const { lost, freed } = await db
+    const idsByFence = new Map<number, string>();
+    for (const { id, fence } of claims) {
+      const ids = idsByFence.get(fence);
+      idsByFence.set(fence, ids ? `${ids},${id}` : id);
+    }
+    const answer = await db
       .within(tx)
-      .json<{ lost: number[]; freed: boolean }>(
-        `select ${db.qualify("queue_ack")}($1::text, $2::text::bigint[], $3::text::integer[], $4::text::tid[], $5::text::float8, $6::text)`,
-        [
-          name,
-          `{${claims.map(({ id }) => id)}}`,
-          `{${claims.map(({ fence }) => fence)}}`,
-          `{${claims.map(({ place }) => `"${place}"`)}}`,
-          this.#archiveMs,
-          channel,
-        ],
+      .json<{ lost: string[]; freed: boolean }>(
+        `select ${db.qualify("queue_ack")}($1::text, $2::text::json, $3::text::float8, $4::text)`,
+        [name, `{${Array.from(idsByFence, ([fence, ids]) => `"${fence}":"{${ids}}"`)}}`, this.#archiveMs, channel],
       );
-    if (freed) this.#wake();
+    if (answer.freed) this.#wake();
     completions.appended();
-    const verdicts = new Array<Verdict>(claims.length).fill("applied");
-    for (const position of lost) verdicts[position - 1] = "lost";
-    return verdicts;
+    const lost = new Set(answer.lost);
+    return claims.map(({ id, fence }) => (lost.size > 0 && lost.has(`${id}:${fence}`) ? "lost" : "applied"));
   }
 
   async amend(amendments: Amendment<TableClaim>[]): Promise<Verdict[]> {
@@ -136,12 +110,4 @@ export class TableStore implements Store<TableClaim> {
     this.#wake = wake;
     return db.listenAll(channel === null ? {} : { [channel]: wake, [hashedName(db.schema, "revoked", name)]: verify });
   }
-}
-
-function laterOf(a: Position, b: Position | undefined): Position {
-  return b && (b[0] > a[0] || (b[0] === a[0] && BigInt(b[1]) > BigInt(a[1]))) ? b : a;
-}
-
-function inQueueOrder(a: Row, b: Row): number {
-  return a[4] - b[4] || a[0].length - b[0].length || (a[0] < b[0] ? -1 : 1);
 }
