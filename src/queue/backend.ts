@@ -32,16 +32,6 @@ export interface MessageClaim extends Claim {
   readonly expiresAt?: number;
 }
 
-/** The `lapses` of a claim, given the last attempt that reported a failure. */
-export function countLapses(attempt: number, failedAttempt: number): number {
-  return Math.max(0, attempt - 1 - failedAttempt);
-}
-
-/** Orders ids as the numbers that they are. */
-export function compareIds(a: string, b: string): number {
-  return a.length - b.length || (a < b ? -1 : Number(a > b));
-}
-
 export interface ArchiveSettings {
   archive: boolean;
   archiveRetentionMs: number | undefined;

@@ -12,22 +12,33 @@ export interface Outgoing {
   delayMs: number;
 }
 
-/**
- * The rows of `outgoingParams`, in order, as `payload`, `headers`, `priority` and `due_at`.
- * Splitting text costs far less than parsing one large JSON array, and has no limit on parameters.
- */
-export const OUTGOING_ROWS = `(
-  select payload, headers, coalesce(priority::integer, 0) as priority,
-    coalesce(${fromEpochMs("due_ms::float8")}, ${nowPlusMs("delay_ms::float8")}, statement_timestamp()) as due_at
-  from rows from (${[1, 2, 3, 4, 5].map((n) => `string_to_table($${n}::text, chr(10), '')`).join(", ")})
-    as line (payload, headers, priority, due_ms, delay_ms)
-) outgoing`;
+const SETTINGS = ["headers", "priority", "dueAt", "delayMs"] as const;
 
-/** Parameters 1 to 5: one line for each message. A column that no message uses is empty. */
-export function outgoingParams(messages: Outgoing[]): string[] {
-  return (["payload", "headers", "priority", "dueAt", "delayMs"] as const).map((field) =>
-    messages.some((message) => message[field]) ? messages.map((message) => message[field] || "").join("\n") : "",
-  );
+const lines = (param: number): string => `string_to_table($${param}::text, chr(10), '')`;
+// As a subquery it is not folded into the plan, which would make Postgres plan each call anew.
+const shared = (param: number): string => `(select nullif($${param}::text, ''))`;
+
+function rowsFrom(source: string): string {
+  return `(
+    select payload, headers, coalesce(priority::integer, 0) as priority,
+      coalesce(${fromEpochMs("due_ms::float8")}, ${nowPlusMs("delay_ms::float8")}, statement_timestamp()) as due_at
+    from ${source} as line (payload, headers, priority, due_ms, delay_ms)
+  ) outgoing`;
+}
+
+// Splitting text costs far less than parsing one large JSON array, and has no limit on parameters.
+const ALIKE = rowsFrom(`(select payload, ${[2, 3, 4, 5].map(shared)} from ${lines(1)} payload)`);
+const MIXED = rowsFrom(`rows from (${[1, 2, 3, 4, 5].map(lines)})`);
+
+/**
+ * The messages as SQL rows, in order, with `payload`, `headers`, `priority` and `due_at`, and parameters 1 to 5.
+ * Each parameter has a line for each message, but settings that all of them share are sent once.
+ */
+export function outgoingRows(messages: Outgoing[]): { rows: string; params: string[] } {
+  const areAlike = SETTINGS.every((field) => messages.every((message) => message[field] === messages[0]?.[field]));
+  const described = areAlike ? messages.slice(0, 1) : messages;
+  const settings = SETTINGS.map((field) => described.map((message) => message[field] || "").join("\n"));
+  return { rows: areAlike ? ALIKE : MIXED, params: [messages.map(({ payload }) => payload).join("\n"), ...settings] };
 }
 
 /** Selects the ids that the CTE `inserted` returned, in input order, and notifies the channel in parameter 6. */

@@ -2,7 +2,7 @@ import { type Rule, type Rules, rule } from "../../common/options.js";
 import type { Database } from "../../db/database.js";
 import type { ArchiveSettings, QueueBackend, QueueMetrics } from "../../queue/backend.js";
 import { type ReplayOptions, replayFilter, replayParams } from "../../queue/inspection.js";
-import { INSERTED_IDS, OUTGOING_ROWS, type Outgoing, outgoingParams } from "../../queue/outgoing.js";
+import { INSERTED_IDS, type Outgoing, outgoingRows } from "../../queue/outgoing.js";
 import { archiveTable } from "../names.js";
 import { readModeRule } from "../read-mode.js";
 import { PgmqInspector } from "./inspector.js";
@@ -58,13 +58,14 @@ export class PgmqBackend implements QueueBackend<PgmqPublishExtras, PgmqConsumeE
 
   // The rows that `pgmq.send_batch` would write, but each with a delay of its own.
   async insert(db: Database, messages: Outgoing[]): Promise<string[]> {
+    const { rows, params } = outgoingRows(messages);
     const ids = await db.value(
       `with inserted as (
         insert into ${this.#queue.table} (vt, message, headers)
-        select due_at, payload::jsonb, headers::jsonb from ${OUTGOING_ROWS}
+        select due_at, payload::jsonb, headers::jsonb from ${rows}
         returning msg_id as id)
       ${INSERTED_IDS}`,
-      [...outgoingParams(messages), this.#queue.channel],
+      [...params, this.#queue.channel],
     );
     return String(ids).split(",");
   }

@@ -15,23 +15,42 @@ import {
 
 /** What tells one read of a message from the next. `read_ct` alone repeats after a release. */
 function fence({ hasLastReadAt }: PgmqTables): string {
-  return hasLastReadAt ? "coalesce(extract(epoch from last_read_at)::text, read_ct::text)" : "read_ct::text";
+  return hasLastReadAt ? "coalesce(encode(timestamptz_send(last_read_at), 'hex'), read_ct::text)" : "read_ct::text";
 }
 
-/** One row for each message read, then one with the milliseconds until the next is due if the read came up short. */
+/**
+ * What `pgmq.read` does to a queue's table, given the name, `vt` and `qty`. That function joins the table to itself,
+ * which takes twice as long, and for a large batch often scans all of it.
+ */
+export function plainReadSql({ table, hasLastReadAt }: PgmqTables): string {
+  return `
+    update ${table}
+    set vt = (select clock_timestamp()) + $2::text::integer * interval '1 second', read_ct = read_ct + 1
+      ${hasLastReadAt ? ", last_read_at = (select clock_timestamp())" : ""}
+    where $1::text is not null and msg_id = any (array(
+      select msg_id from ${table} where vt <= clock_timestamp() order by msg_id limit $3::text::integer for update skip locked))
+    returning *`;
+}
+
+/**
+ * One row for each message read, because their size is not known beforehand. The row without an id has the time, and
+ * how soon the next message is due if the read came up short.
+ */
 export function claimSql(queue: PgmqTables, read: string): string {
   return `
-    with claimed as materialized (select * from ${read})
-    select concat('["', msg_id, '","', ${fence(queue)}, '",', read_ct, ',', ${FAILED_ATTEMPT}, ',', ${epochMs("enqueued_at")}, ',',
-      case when jsonb_typeof(headers) = 'object' then headers - '${FAILED_HEADER}' else '{}' end, ',',
-      coalesce(message, 'null'), ',', ${epochMs("statement_timestamp()")}, ']')
+    with claimed as materialized (${read})
+    select msg_id::text as id, ${fence(queue)} as fence, concat(
+      '[', read_ct, ',', floor(date_part('epoch', enqueued_at) * 1000)::bigint, ',', coalesce(message, 'null'),
+      case when jsonb_typeof(headers) = 'object' then concat(',', headers - '${FAILED_HEADER}', ',', ${FAILED_ATTEMPT}) end,
+      ']') as body
     from claimed
     union all
-    select (extract(epoch from (select min(vt) from ${queue.table} where vt > now()) - now()) * 1000)::text
-    where (select count(*) from claimed) < $3::text::integer`;
+    select null, null, json_build_array(${epochMs("statement_timestamp()")}, (
+      select extract(epoch from min(vt) - now()) * 1000 from ${queue.table}
+      where vt > now() and (select count(*) from claimed) < $3::text::integer))::text`;
 }
 
-/** Takes the ids, their fences by id, and the key of the count. Returns the ids that were still held. */
+/** Takes `idsByFence`, their number, and the key of the count. Returns each "id:fence" that was not held. */
 export function ackSql(queue: PgmqTables, archive: boolean): string {
   const columns = `msg_id, read_ct, enqueued_at, ${queue.hasLastReadAt ? "last_read_at, " : ""}vt, message`;
   const published = `case when headers -> '${FAILED_HEADER}' is not null then nullif(headers - '${FAILED_HEADER}', '{}') else headers end`;
@@ -39,13 +58,17 @@ export function ackSql(queue: PgmqTables, archive: boolean): string {
     insert into ${archiveTable(queue.name)} (${columns}, headers) select ${columns}, ${published} from acked)`;
   const counted = `, counted as (
     insert into ${queue.completions?.table} (queue, count) select $3::text, count(*) from acked having count(*) > 0)`;
+  // An array of one keeps the planner from a hash join on the fence, which would scan the table.
   return `
-    with acked as (
-      delete from ${queue.table}
-      where msg_id = any ($1::text::bigint[]) and ${fence(queue)} = $2::text::jsonb ->> msg_id::text
-      returning ${archive ? `${columns}, headers` : "msg_id"})
+    with held as materialized (select key as fence, value::bigint[] as ids from json_each_text($1::text::json)),
+    acked as (
+      delete from ${queue.table} using held where msg_id = any (held.ids) and ${fence(queue)} = any (array[held.fence])
+      returning held.fence, ${archive ? `${columns}, headers` : "msg_id"})
     ${archive ? archived : ""} ${queue.completions ? counted : ""}
-    select coalesce(json_agg(msg_id::text), '[]')::text as ids, $3::text as key from acked`;
+    select array_to_json(array(
+      select id || ':' || fence from held, unnest(ids) id
+      where (select count(*) from acked) < $2::text::integer and (id, fence) not in (select msg_id, fence from acked)))::text as lost,
+      $3::text as key`;
 }
 
 /**

@@ -2,14 +2,15 @@ import type { DrizzleDb } from "../../db/types.js";
 import { MAX_STATEMENT_SIZE } from "../../delivery/group-commit.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Store, Verdict } from "../../delivery/store.js";
-import { type ArchiveSettings, compareIds, countLapses, type MessageClaim } from "../../queue/backend.js";
+import type { ArchiveSettings, MessageClaim } from "../../queue/backend.js";
+import { compareIds, countLapses, idsByFence, verdictsOf } from "../../queue/claims.js";
 import type { MessageHeaders } from "../../queue/message.js";
 import { applyTerms } from "../../queue/terms.js";
 import { pgmqDatabase } from "../database.js";
 import { createQueue } from "../functions/queues.js";
 import { insertChannel } from "../names.js";
 import { type ReadMode, readCall } from "../read-mode.js";
-import { ackSql, amendSql, claimSql, pruneArchiveSql } from "./statements.js";
+import { ackSql, amendSql, claimSql, plainReadSql, pruneArchiveSql } from "./statements.js";
 import { type PgmqTables, revokedChannel } from "./tables.js";
 
 /** The consumer options that only `PgmqQueue` has. */
@@ -22,16 +23,9 @@ interface PgmqClaim extends MessageClaim {
   fence: string;
 }
 
-type Row = [
-  id: string,
-  fence: string,
-  attempt: number,
-  failedAttempt: number,
-  enqueuedAt: number,
-  headers: MessageHeaders,
-  payload: unknown,
-  now: number,
-];
+type Body = [attempt: number, enqueuedAt: number, payload: unknown, headers?: MessageHeaders, failedAttempt?: number];
+
+const keyOf = ({ id, fence }: PgmqClaim): string => `${id}:${fence}`;
 
 // A plan cached while the queue was empty would scan the whole table once it is full.
 const UNPREPARED = { planEachTime: true };
@@ -75,39 +69,32 @@ export class PgmqStore implements Store<PgmqClaim> {
     const { from, params, needs } = readCall(name, mode);
     const reading = needs ? pgmqDatabase(db.drizzle, { queue: name, needs }) : db;
 
+    const read = mode.kind === "standard" && !conditional ? plainReadSql(this.#queue) : `select * from ${from}`;
+    const rows = await reading.rows(claimSql(this.#queue, read), params, UNPREPARED);
+    const [now, nextDueMs]: [number, number | null] = JSON.parse(String(rows.findLast(([id]) => !id)?.[2]));
     const claims: PgmqClaim[] = [];
-    let nextInMs = 0;
     let size = 0;
-    for (const [text] of await reading.rows(claimSql(this.#queue, from), params, UNPREPARED)) {
-      if (!text?.startsWith("[")) {
-        nextInMs = Math.min(pollIntervalMs, Number(text ?? Infinity));
-        continue;
-      }
-      size += text.length;
-      const [id, fence, attempt, failedAttempt, enqueuedAt, headers, payload, now]: Row = JSON.parse(text);
+    for (const [id, fence, body] of rows) {
+      if (!id || !fence || !body) continue;
+      size += body.length;
+      const [attempt, enqueuedAt, payload, headers = {}, failedAttempt = 0]: Body = JSON.parse(body);
       const lapses = countLapses(attempt, failedAttempt);
       claims.push(applyTerms({ id, fence, attempt, lapses, enqueuedAt, headers, payload }, now));
     }
     if (size > 0) this.#fitting = Math.ceil((MAX_STATEMENT_SIZE * claims.length) / size);
     // pgmq promises no order for what a read returns, except that round robin interleaves its groups.
     if (kind !== "groupedRoundRobin") claims.sort((a, b) => compareIds(a.id, b.id));
-    return { claims, nextInMs };
+    return { claims, nextInMs: claims.length < qty ? Math.min(pollIntervalMs, nextDueMs ?? Infinity) : 0 };
   }
 
   async ack(claims: PgmqClaim[], tx?: DrizzleDb): Promise<Verdict[]> {
     const { db, completions } = this.#queue;
-    // Of two claims on one message only the later can still hold it.
-    const latest = new Map<string, PgmqClaim>();
-    for (const claim of claims) {
-      if (Number(claim.fence) >= Number(latest.get(claim.id)?.fence ?? 0)) latest.set(claim.id, claim);
-    }
-    const fences = `{${Array.from(latest.values(), ({ id, fence }) => `"${id}":"${fence}"`)}}`;
-    const params = [`{${[...latest.keys()]}}`, fences, completions?.key ?? null];
-    const acked = new Set(await db.within(tx).json<string[]>(this.#ackSql, params, UNPREPARED));
+    const params = [idsByFence(claims), String(claims.length), completions?.key ?? null];
+    const lost = await db.within(tx).json<string[]>(this.#ackSql, params, UNPREPARED);
     completions?.appended();
     // Settling the head of a group is what makes its next message readable.
     if (this.#mode?.kind.startsWith("grouped")) this.#wake();
-    return claims.map((claim) => (acked.has(claim.id) && latest.get(claim.id) === claim ? "applied" : "lost"));
+    return verdictsOf(claims, lost);
   }
 
   async amend(amendments: Amendment<PgmqClaim>[]): Promise<Verdict[]> {
@@ -115,7 +102,6 @@ export class PgmqStore implements Store<PgmqClaim> {
     const anyBuried = amendments.some(({ action }) => action === "bury");
     const anyFreed = amendments.some(({ action }) => action !== "hold");
     if (anyBuried) await createQueue(db.drizzle, deadName);
-    const keyOf = ({ id, fence }: PgmqClaim): string => `${id}:${fence}`;
     const changes = Object.fromEntries(amendments.map(({ claim, ...change }) => [keyOf(claim), change]));
     const fences = await db.json<Record<string, string | null>>(
       amendSql(this.#queue, anyBuried),

@@ -4,7 +4,7 @@ import { hashedName } from "../../db/sql.js";
 import type { ArchiveSettings, QueueBackend, QueueMetrics } from "../backend.js";
 import { Completions } from "../completions.js";
 import { type ReplayOptions, replayFilter, replayParams } from "../inspection.js";
-import { INSERTED_IDS, OUTGOING_ROWS, type Outgoing, outgoingParams } from "../outgoing.js";
+import { INSERTED_IDS, type Outgoing, outgoingRows } from "../outgoing.js";
 import { unparkSurvivors } from "./catalog.js";
 import { TableInspector } from "./inspector.js";
 import {
@@ -45,15 +45,16 @@ export class TableBackend implements QueueBackend<PgPublishExtras, object>, Tabl
   }
 
   async insert(db: Database, messages: Outgoing[]): Promise<string[]> {
+    const { rows, params } = outgoingRows(messages);
     const ids = await db.value(
       `with inserted as (
         insert into ${this.#table} (queue, priority, due_at, bytes, headers, payload)
         select $7::text, priority, due_at, octet_length(payload) + coalesce(octet_length(headers), 0),
           headers::json, payload::json
-        from ${OUTGOING_ROWS}
+        from ${rows}
         returning id)
       ${INSERTED_IDS}`,
-      [...outgoingParams(messages), this.channel, this.name],
+      [...params, this.channel, this.name],
     );
     return String(ids).split(",");
   }

@@ -1,4 +1,5 @@
-import { compareIds, countLapses, type MessageClaim } from "../backend.js";
+import type { MessageClaim } from "../backend.js";
+import { compareIds, countLapses } from "../claims.js";
 import type { MessageHeaders } from "../message.js";
 import type { Position } from "./cursor.js";
 

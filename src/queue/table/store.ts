@@ -4,6 +4,7 @@ import type { DrizzleDb } from "../../db/types.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Claimed, Store, Verdict } from "../../delivery/store.js";
 import type { ArchiveSettings } from "../backend.js";
+import { idsByFence, verdictsOf } from "../claims.js";
 import type { Completions } from "../completions.js";
 import { applyTerms } from "../terms.js";
 import { type ClaimedColumns, laterOf, type TableClaim, toClaims } from "./claimed.js";
@@ -76,21 +77,15 @@ export class TableStore implements Store<TableClaim> {
 
   async ack(claims: TableClaim[], tx?: DrizzleDb): Promise<Verdict[]> {
     const { db, name, channel, completions } = this.#queue;
-    const idsByFence = new Map<number, string>();
-    for (const { id, fence } of claims) {
-      const ids = idsByFence.get(fence);
-      idsByFence.set(fence, ids ? `${ids},${id}` : id);
-    }
     const answer = await db
       .within(tx)
       .json<{ lost: string[]; freed: boolean }>(
         `select ${db.qualify("queue_ack")}($1::text, $2::text::json, $3::text::float8, $4::text)`,
-        [name, `{${Array.from(idsByFence, ([fence, ids]) => `"${fence}":"{${ids}}"`)}}`, this.#archiveMs, channel],
+        [name, idsByFence(claims), this.#archiveMs, channel],
       );
     if (answer.freed) this.#wake();
     completions.appended();
-    const lost = new Set(answer.lost);
-    return claims.map(({ id, fence }) => (lost.size > 0 && lost.has(`${id}:${fence}`) ? "lost" : "applied"));
+    return verdictsOf(claims, answer.lost);
   }
 
   async amend(amendments: Amendment<TableClaim>[]): Promise<Verdict[]> {
