@@ -11,7 +11,8 @@ as $$
 declare
   claimed_at constant timestamptz := statement_timestamp();
   started constant timestamptz := clock_timestamp();
-  room bigint := 16 * 1024 * 1024;
+  -- In bytes. Larger answers are slower, because they outgrow the processor's caches.
+  room bigint := 2 * 1024 * 1024;
   known json;
   next_known integer := 0;
   known_priority bigint;
@@ -31,7 +32,7 @@ declare
   admitted bigint[];
   started_ids bigint[] := '{}';
   is_drained boolean;
-  visits text[] := '{}';
+  visits text := '';
 begin
   select coalesce(bool_or(paused), false) as paused, coalesce(bool_or(concurrency_limit is not null or rate_max is not null), false) as is_set
   into limits from queues where name = queue_name;
@@ -137,11 +138,13 @@ begin
           and m.due_at < 'infinity'
         order by m.due_at limit 1));
     end if;
+    -- `||` copies the payloads once, where `concat` would three times.
     visits := visits || concat(
-      '{"priority":', visiting, ',"drained":', is_drained::text,
+      case when visits <> '' then ',' end, '{"priority":', visiting, ',"drained":', is_drained::text,
       ',"last":[' || picked.last_keyed[1] || ',"' || picked.last_keyed[2] || '"]',
       case when sweep then concat(',"head":[', (extract(epoch from from_due) * 1e6)::bigint, ',"', from_id, '"]') end,
-      ',"numbers":"', encode(batch.numbers, 'hex'), '","headers":[', batch.headers, '],"payloads":[', batch.payloads, ']}');
+      ',"numbers":"', encode(batch.numbers, 'hex'), '","headers":[', batch.headers, '],"payloads":['
+    ) || coalesce(batch.payloads, '') || ']}';
   end loop;
 
   if cardinality(started_ids) > 0 then
@@ -152,6 +155,6 @@ begin
     ',"isLimited":', limits.is_set::text,
     ',"tookMs":', extract(epoch from clock_timestamp() - started) * 1e3,
     ',"nextDueMs":', coalesce((extract(epoch from next_due - claimed_at) * 1e3)::text, 'null'),
-    ',"visits":[', array_to_string(visits, ','), ']}');
+    ',"visits":[') || visits || ']}';
 end
 $$;
