@@ -5,7 +5,7 @@ import { observe, requireRows } from "../measure/observer.ts";
 import { publishers } from "../systems/lineups.ts";
 import type { System } from "../systems/system.ts";
 
-const WARM_UP_BATCHES = 3;
+const WARM_UP_BATCHES = 15;
 
 async function publish(system: System, { url, count }: Run): Promise<Figures<"published">> {
   const warmUp = WARM_UP_BATCHES * BATCH_SIZE;

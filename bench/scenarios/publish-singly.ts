@@ -5,7 +5,8 @@ import { observe, requireRows } from "../measure/observer.ts";
 import { publishers } from "../systems/lineups.ts";
 import type { System } from "../systems/system.ts";
 
-const WARM_UP_MS = 400;
+/** Node needs a few thousand calls to compile any contender's hot path. */
+const WARM_UP_MS = 3_000;
 
 type Name = "1 caller" | "64 callers";
 
@@ -24,7 +25,7 @@ function publish(system: System, { url, count: windowMs }: Run): Promise<Figures
     }
 
     async function phase(callers: number): Promise<number> {
-      await perSecond(callers, WARM_UP_MS);
+      await perSecond(callers, callers === 1 ? WARM_UP_MS : WARM_UP_MS / 6);
       return perSecond(callers, windowMs);
     }
 
@@ -39,7 +40,7 @@ const figure = { unit: "messages/s", better: "higher" } as const;
 export const scenario: Scenario<Name> = {
   description: "callers in one process publish one message at a time, awaiting each, with no consumer",
   notes: [
-    `The count is the milliseconds of each phase, which follows a warm-up of ${WARM_UP_MS} ms. The database must then hold a row for each call.`,
+    `The count is the milliseconds of each phase, after a warm-up of ${WARM_UP_MS} ms for 1 caller and ${WARM_UP_MS / 6} ms more for 64. The database must then hold a row for each call.`,
   ],
   count: 2_000,
   figures: {
