@@ -32,8 +32,8 @@ export function isolatedRunner(admin: Sql, serverUrl: string): RunIsolated {
 
   return async (task, templateKey) => {
     const template = templateKey === undefined ? "template1" : await templateFor(task, templateKey);
-    // Copying files leaves no WAL behind, so it cannot bring on a checkpoint during the run.
-    await admin`create database bench template ${admin(template)} strategy file_copy`;
+    // This strategy copies through the shared buffers, and so leaves the backlog there as publishing would.
+    await admin`create database bench template ${admin(template)} strategy wal_log`;
     try {
       return await runInChild({ ...task, step: "run" }, urlOf("bench"));
     } finally {
