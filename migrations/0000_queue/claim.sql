@@ -3,6 +3,8 @@
 -- `cursors` is [[priority, due time in microseconds, id], ...], highest priority first: where to start reading
 -- each priority that the consumer knows. Other priorities are found in the gaps between those, so no statement
 -- walks over what the consumer has already deleted. A sweep also reports each priority's first live row.
+--
+-- Returns a JSON summary and then each payload. A U+0001, which JSON text cannot contain, ends each of them.
 create function "millrace"."queue_claim"(
   queue_name text, wanted integer, lease_ms double precision, cursors json, sweep boolean
 ) returns text language plpgsql
@@ -10,6 +12,7 @@ create function "millrace"."queue_claim"(
 as $$
 declare
   claimed_at constant timestamptz := statement_timestamp();
+  leased_until constant timestamptz := claimed_at + lease_ms * interval '1 millisecond';
   started constant timestamptz := clock_timestamp();
   -- In bytes. Larger answers are slower, because they outgrow the processor's caches.
   room bigint := 2 * 1024 * 1024;
@@ -32,7 +35,8 @@ declare
   admitted bigint[];
   started_ids bigint[] := '{}';
   is_drained boolean;
-  visits text := '';
+  visits text[] := '{}';
+  payloads text := '';
 begin
   select coalesce(bool_or(paused), false) as paused, coalesce(bool_or(concurrency_limit is not null or rate_max is not null), false) as is_set
   into limits from queues where name = queue_name;
@@ -111,7 +115,7 @@ begin
     with claimed as (
       -- Only unindexed columns change, so Postgres can keep the new row version on the same page.
       update queue_messages m
-      set lease_until = claimed_at + lease_ms * interval '1 millisecond',
+      set lease_until = leased_until,
         fence = m.fence % 2147483647 + 1,
         attempt = least(m.attempt, 2147483646) + 1
       where m.queue = queue_name and m.ctid = any (picked.places)
@@ -124,7 +128,7 @@ begin
       string_agg(int8send(id) || timestamptz_send(due_at) || timestamptz_send(enqueued_at)
         || int4send(fence) || int4send(attempt) || int4send(failed_attempt), '') as numbers,
       string_agg(coalesce(headers::text, 'null'), ',') as headers,
-      string_agg(payload::text, ',') as payloads
+      string_agg(payload::text, chr(1)) as payloads
     into batch from claimed;
 
     started_ids := started_ids || batch.ids;
@@ -138,13 +142,12 @@ begin
           and m.due_at < 'infinity'
         order by m.due_at limit 1));
     end if;
-    -- `||` copies the payloads once, where `concat` would three times.
+    payloads := payloads || coalesce(batch.payloads || chr(1), '');
     visits := visits || concat(
-      case when visits <> '' then ',' end, '{"priority":', visiting, ',"drained":', is_drained::text,
+      '{"priority":', visiting, ',"drained":', is_drained::text,
       ',"last":[' || picked.last_keyed[1] || ',"' || picked.last_keyed[2] || '"]',
       case when sweep then concat(',"head":[', (extract(epoch from from_due) * 1e6)::bigint, ',"', from_id, '"]') end,
-      ',"numbers":"', encode(batch.numbers, 'hex'), '","headers":[', batch.headers, '],"payloads":['
-    ) || coalesce(batch.payloads, '') || ']}';
+      ',"numbers":"', encode(batch.numbers, 'hex'), '","headers":[', batch.headers, ']}');
   end loop;
 
   if cardinality(started_ids) > 0 then
@@ -155,6 +158,6 @@ begin
     ',"isLimited":', limits.is_set::text,
     ',"tookMs":', extract(epoch from clock_timestamp() - started) * 1e3,
     ',"nextDueMs":', coalesce((extract(epoch from next_due - claimed_at) * 1e3)::text, 'null'),
-    ',"visits":[') || visits || ']}';
+    ',"visits":[', array_to_string(visits, ','), ']}', chr(1)) || payloads;
 end
 $$;

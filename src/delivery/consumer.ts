@@ -114,6 +114,6 @@ export class Consumer<C extends Claim, T> implements Reader<T, Delivery<T>> {
     else if (this.#settings.manual) lease.abandon();
     // If that transaction committed, the message is gone and this changes nothing.
     else if (lease.ackedInTransaction) fail(lease, this.#settings, "The transaction that acknowledged it rolled back.");
-    else lease.ack();
+    else lease.complete();
   }
 }

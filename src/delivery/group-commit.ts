@@ -4,7 +4,7 @@ const MAX_ITEMS = 2000;
 /** About the most text that one statement should carry. */
 export const MAX_STATEMENT_SIZE = 16 * 1024 * 1024;
 
-interface Waiter<In, Out> {
+export interface Waiter<In, Out> {
   input: In;
   resolve(output: Out): void;
   reject(error: unknown): void;
@@ -34,13 +34,16 @@ export class GroupCommit<In, Out> {
 
   /** Resolves after the input's statement has committed. */
   add(input: In): Promise<Out> {
-    return new Promise((resolve, reject) => {
-      this.#waiting.push({ input, resolve, reject });
-      if (this.#running) return;
-      this.#running = true;
-      // After the microtasks, so that callers who were all woken by the last commit join this one.
-      process.nextTick(this.#flush);
-    });
+    return new Promise((resolve, reject) => this.join({ input, resolve, reject }));
+  }
+
+  /** `add`, without the cost of a promise. */
+  join(waiter: Waiter<In, Out>): void {
+    this.#waiting.push(waiter);
+    if (this.#running) return;
+    this.#running = true;
+    // After the microtasks, so that callers who were all woken by the last commit join this one.
+    process.nextTick(this.#flush);
   }
 
   readonly #flush = async (): Promise<void> => {

@@ -3,7 +3,7 @@ import { describeError } from "../common/describe-error.js";
 import { DatabaseError } from "../common/errors.js";
 import type { Logger } from "../common/logger.js";
 import type { DrizzleDb } from "../db/types.js";
-import { GroupCommit } from "./group-commit.js";
+import { GroupCommit, type Waiter } from "./group-commit.js";
 import { Lease, type LeaseHost } from "./lease.js";
 import { persist } from "./persist.js";
 import type { Amendment, Claim, LeaseStore, Verdict } from "./store.js";
@@ -91,6 +91,16 @@ export class LeaseKeeper<C extends Claim> implements LeaseHost<C> {
     return tx ? this.#store.ack([claim], tx).then(([verdict]) => verdict as Verdict) : this.#acks.add(claim);
   }
 
+  complete(lease: Lease<C>, claim: C): void {
+    this.unsaved++;
+    this.#acks.join(new Completion(this, lease, claim));
+  }
+
+  /** Notes that a write has ended, one way or the other. */
+  written(): void {
+    if (--this.unsaved === 0) this.#saved.ring();
+  }
+
   amend(amendment: Amendment<C>): Promise<Verdict> {
     return this.#amendments.add(amendment);
   }
@@ -103,7 +113,7 @@ export class LeaseKeeper<C extends Claim> implements LeaseHost<C> {
     this.unsaved++;
     const onEnd = (): void => {
       if (isLast) this.forget(lease);
-      if (--this.unsaved === 0) this.#saved.ring();
+      this.written();
     };
     write.then(onEnd, (error: unknown) => {
       if (error !== this.#failure?.error) {
@@ -164,5 +174,35 @@ export class LeaseKeeper<C extends Claim> implements LeaseHost<C> {
   #stopTimer(): void {
     clearInterval(this.#timer);
     this.#timer = undefined;
+  }
+}
+
+/** An ack that nobody awaits. Any outcome but success becomes an ordinary tracked write. */
+class Completion<C extends Claim> implements Waiter<C, Verdict> {
+  readonly input: C;
+  readonly #keeper: LeaseKeeper<C>;
+  readonly #lease: Lease<C>;
+
+  constructor(keeper: LeaseKeeper<C>, lease: Lease<C>, claim: C) {
+    this.input = claim;
+    this.#keeper = keeper;
+    this.#lease = lease;
+  }
+
+  resolve(verdict: Verdict): void {
+    const keeper = this.#keeper;
+    if (verdict === "applied") keeper.forget(this.#lease);
+    else
+      keeper.track(
+        this.#lease.perform((claim) => keeper.ack(claim)),
+        this.#lease,
+        true,
+      );
+    keeper.written();
+  }
+
+  reject(error: unknown): void {
+    this.#keeper.track(Promise.reject(error), this.#lease, true);
+    this.#keeper.written();
   }
 }

@@ -9,6 +9,8 @@ const BUSY_WAIT_MS = 25;
 export interface LeaseHost<C extends Claim> {
   readonly where: string;
   ack(claim: C, tx?: DrizzleDb): Promise<Verdict>;
+  /** Acknowledges with nobody waiting for the outcome. */
+  complete(lease: Lease<C>, claim: C): void;
   amend(amendment: Amendment<C>): Promise<Verdict>;
   /** Resolves once the claim in flight, if any, has been taken in. */
   claimed(): Promise<unknown> | undefined;
@@ -75,6 +77,14 @@ export class Lease<C extends Claim> {
       const verdict = await this.#host.amend({ claim, action: "hold", attempt: this.#spent, ms: 1000 });
       return verdict === "applied" ? this.#host.ack(claim) : verdict;
     });
+  }
+
+  /** `ack`, for a caller that needs no answer. Most leases end this way, so it makes no promise. */
+  complete(): void {
+    if (this.#settled) return;
+    if (this.#lastWrite || this.ackedInTransaction) return void this.ack();
+    this.#settled = true;
+    this.#host.complete(this, this.#fence);
   }
 
   /** Goes straight to the transaction: queued writes may be waiting for the very connection that it holds. */

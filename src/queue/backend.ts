@@ -23,7 +23,8 @@ export interface QueueMetrics {
 }
 
 export interface MessageClaim extends Claim {
-  readonly payload: unknown;
+  /** JSON text, parsed only on delivery, so that the next claim does not wait for that. */
+  payload: string;
   readonly headers: MessageHeaders;
   /** In epoch milliseconds. */
   readonly enqueuedAt: number;

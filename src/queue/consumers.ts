@@ -115,7 +115,10 @@ export class Consumers<T, Extras> {
   #decode({ claim }: Lease<MessageClaim>): T | Promise<T> {
     if (claim.expiresAt !== undefined && claim.expiresAt <= performance.now())
       throw new Error("It expired (`expiresInMs`) before it could run.");
-    return this.#payloads.decode(claim.payload);
+    const stored: unknown = JSON.parse(claim.payload);
+    // As a slice, the text would keep its whole batch in memory for as long as the handler runs.
+    claim.payload = "";
+    return this.#payloads.decode(stored);
   }
 
   #envelop(lease: Lease<MessageClaim>): Envelope<T> | Promise<Envelope<T>> {

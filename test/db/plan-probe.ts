@@ -4,6 +4,7 @@ import nodePg from "pg";
 import { onTestFinished } from "vitest";
 import { Database } from "../../src/db/database.js";
 import { TableBackend } from "../../src/queue/table/backend.js";
+import { isOccupied } from "../../src/queue/table/occupancy.js";
 import { uniqueName } from "../support/scene.js";
 
 /** A messages table of its own, whose statistics change only when the test says so. */
@@ -61,5 +62,10 @@ export async function openProbe(pg, { schema }) {
     return { claimed: claims.length, claim: claim.buffers, amend: amend.buffers, ack: ack.buffers };
   }
 
-  return { open: () => backend.open({ archive: false }), measure, cycle };
+  return {
+    open: () => backend.open({ archive: false }),
+    isOccupied: () => isOccupied(backend.db, "jobs"),
+    measure,
+    cycle,
+  };
 }

@@ -116,6 +116,36 @@ postgresDescribe("the plans of claim, amend and ack", (pg) => {
     });
   });
 
+  it("ask about an idle queue in a few buffers, beside other-queue and dead messages", async () => {
+    const table = await createTable(pg);
+    await Promise.all([table.fill(15_000, { queue: "other" }), table.fill(15_000, { dead: true })]);
+    const probe = await openProbe(pg, table);
+    const ask = () => probe.measure(() => probe.isOccupied());
+
+    expect(await ask()).toMatchObject({ result: false, buffers: expect.toSatisfy((read) => read < 10) });
+    await table.fill(15_000, { dueIn: "1 day" });
+    expect(await ask()).toMatchObject({ result: true, buffers: expect.toSatisfy((read) => read < 10) });
+  });
+
+  it("cut a claim of large messages short, without letting a lower priority overtake them", async () => {
+    const table = await createTable(pg);
+    const queue = await PgQueue.create(pg.db, "jobs", { schema: table.schema, maxPayloadBytes: 4_000_000 });
+    const low = await queue.publish("small");
+    const sizes = [10, 3_000_000, 900_000, 900_000, 900_000, 10];
+    const high = await queue.publishBatch(
+      sizes.map((size) => "x".repeat(size)),
+      { priority: 1 },
+    );
+    const store = (await openProbe(pg, table)).open();
+    const batches = [];
+    for (const _ of range(7)) batches.push((await store.claim(100, 30_000)).claims);
+
+    expect(batches.flat().map(({ id }) => id)).toEqual([...high, low]);
+    for (const claims of batches.filter(({ length }) => length > 1)) {
+      expect(claims.map(({ payload }) => payload).join("").length).toBeLessThanOrEqual(2 * 1024 * 1024);
+    }
+  });
+
   it("claim by HOT updates, which write to no index", async () => {
     const table = await createTable(pg);
     await table.fill(1000);

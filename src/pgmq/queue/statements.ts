@@ -40,14 +40,14 @@ export function claimSql(queue: PgmqTables, read: string): string {
   return `
     with claimed as materialized (${read})
     select msg_id::text as id, ${fence(queue)} as fence, concat(
-      '[', read_ct, ',', floor(date_part('epoch', enqueued_at) * 1000)::bigint, ',', coalesce(message, 'null'),
+      '[', read_ct, ',', floor(date_part('epoch', enqueued_at) * 1000)::bigint,
       case when jsonb_typeof(headers) = 'object' then concat(',', headers - '${FAILED_HEADER}', ',', ${FAILED_ATTEMPT}) end,
-      ']') as body
+      ']') as details, coalesce(message::text, 'null') as payload
     from claimed
     union all
     select null, null, json_build_array(${epochMs("statement_timestamp()")}, (
       select extract(epoch from min(vt) - now()) * 1000 from ${queue.table}
-      where vt > now() and (select count(*) from claimed) < $3::text::integer))::text`;
+      where vt > now() and (select count(*) from claimed) < $3::text::integer))::text, null`;
 }
 
 /** Takes `idsByFence`, their number, and the key of the count. Returns each "id:fence" that was not held. */

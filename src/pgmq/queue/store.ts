@@ -23,7 +23,7 @@ interface PgmqClaim extends MessageClaim {
   fence: string;
 }
 
-type Body = [attempt: number, enqueuedAt: number, payload: unknown, headers?: MessageHeaders, failedAttempt?: number];
+type Details = [attempt: number, enqueuedAt: number, headers?: MessageHeaders, failedAttempt?: number];
 
 const keyOf = ({ id, fence }: PgmqClaim): string => `${id}:${fence}`;
 
@@ -74,10 +74,10 @@ export class PgmqStore implements Store<PgmqClaim> {
     const [now, nextDueMs]: [number, number | null] = JSON.parse(String(rows.findLast(([id]) => !id)?.[2]));
     const claims: PgmqClaim[] = [];
     let size = 0;
-    for (const [id, fence, body] of rows) {
-      if (!id || !fence || !body) continue;
-      size += body.length;
-      const [attempt, enqueuedAt, payload, headers = {}, failedAttempt = 0]: Body = JSON.parse(body);
+    for (const [id, fence, details, payload] of rows) {
+      if (!id || !fence || !details || !payload) continue;
+      size += details.length + payload.length;
+      const [attempt, enqueuedAt, headers = {}, failedAttempt = 0]: Details = JSON.parse(details);
       const lapses = countLapses(attempt, failedAttempt);
       claims.push(applyTerms({ id, fence, attempt, lapses, enqueuedAt, headers, payload }, now));
     }

@@ -14,7 +14,6 @@ export interface ClaimedColumns {
   /** In hex, since Postgres writes numbers and times far faster in binary. `OFFSET` has one message's layout. */
   numbers: string;
   headers: (MessageHeaders | null)[];
-  payloads: unknown[];
 }
 
 const OFFSET = { id: 0, dueAt: 8, enqueuedAt: 16, fence: 24, attempt: 28, failedAttempt: 32, end: 36 };
@@ -22,7 +21,7 @@ const OFFSET = { id: 0, dueAt: 8, enqueuedAt: 16, fence: 24, attempt: 28, failed
 const POSTGRES_EPOCH_US = Date.UTC(2000, 0) * 1000;
 
 /** The claims in the queue's order, which an UPDATE does not promise to return them in. */
-export function toClaims({ numbers, headers, payloads }: ClaimedColumns): TableClaim[] {
+export function toClaims({ numbers, headers }: ClaimedColumns, payloads: string[]): TableClaim[] {
   const bytes = Buffer.from(numbers, "hex");
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const int64 = (at: number): number => view.getInt32(at) * 2 ** 32 + view.getUint32(at + 4);

@@ -56,13 +56,15 @@ export class TableStore implements Store<TableClaim> {
       return { claims: [], nextInMs: Infinity };
     }
     const reach = this.#cursor.reach(performance.now());
-    const claimed = await db.json<ClaimAnswer>(
+    const answer = await db.value(
       `select ${db.qualify("queue_claim")}($1::text, $2::text::integer, $3::text::float8, $4::text::json, $5::text::boolean)`,
       [name, String(limit), String(leaseMs), this.#cursor.starts(reach), String(reach !== "cursor")],
     );
+    const texts = String(answer).split("\u0001");
+    const claimed: ClaimAnswer = JSON.parse(String(texts.shift()));
     const claims: TableClaim[] = [];
     for (const visit of claimed.visits) {
-      const ofPriority = toClaims(visit);
+      const ofPriority = toClaims(visit, texts.slice(claims.length, claims.length + visit.headers.length));
       for (const claim of ofPriority) claims.push(applyTerms(claim, claimed.now / 1000));
       const last = ofPriority.at(-1);
       if (last) visit.last = laterOf(last, visit.last);

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Amendment, Claimed, Store, Verdict } from "../../delivery/store.js";
 import type { ArchiveSettings, MessageClaim } from "../../queue/backend.js";
+import { countLapses } from "../../queue/claims.js";
 import { applyTerms } from "../../queue/terms.js";
 import type { Entry, Messages } from "./messages.js";
 
@@ -77,9 +78,9 @@ export class MemoryStore implements Store<MemoryClaim> {
   #lease(entry: Entry, now: number, leaseMs: number): MemoryClaim {
     entry.leaseUntil = now + leaseMs;
     const [fence, attempt] = [++entry.fence, ++entry.attempt];
-    const { id, payload, headers, enqueuedAt } = this.#messages.row(entry);
-    const lapses = Math.max(0, attempt - 1 - entry.failedAttempt);
-    return applyTerms({ id, fence, attempt, lapses, enqueuedAt, payload, headers: headers ?? {} }, now);
+    const { id, headers, enqueuedAt } = this.#messages.row(entry);
+    const lapses = countLapses(attempt, entry.failedAttempt);
+    return applyTerms({ id, fence, attempt, lapses, enqueuedAt, payload: entry.payload, headers: headers ?? {} }, now);
   }
 
   #held({ id, fence }: MemoryClaim): Entry | undefined {

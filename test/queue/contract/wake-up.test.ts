@@ -62,6 +62,18 @@ describeEachQueue("waking consumers", (t) => {
     expect(await listeners()).toEqual([]);
   });
 
+  it("finds an unannounced message in one of many idle queues", async () => {
+    const queues = await Promise.all(range(5).map(() => t.queue({ notify: false, pollIntervalMs: 20 })));
+    const seen = [];
+    for (const queue of queues) work(queue, ({ queue: name }) => seen.push(name));
+    const order = [3, 0, 4, 3].map((n) => queues[n]);
+    for (const [n, queue] of order.entries()) {
+      await queue.publish(n, { delay: 0.1 });
+      await expect.poll(() => seen.length).toBe(n + 1);
+    }
+    expect(seen).toEqual(order.map(({ name }) => name));
+  });
+
   it.skipIf(t.inMemory)("sends one empty NOTIFY for a batch, and none with notify: false", async () => {
     const loud = await t.queue();
     const quiet = await t.open(loud.name, { notify: false });
