@@ -10,7 +10,7 @@ const WITHOUT = "Millrace, no snapshot";
 
 export const scenario: Scenario<"drained"> = {
   description: "one process works through a backlog while another connection holds a REPEATABLE READ snapshot open",
-  notes: [DRAIN_NOTE, CAP_NOTE],
+  notes: [DRAIN_NOTE, CAP_NOTE, "BullMQ and the rivals' defaults are left out: `drain` shows them far behind."],
   count: 400_000,
   figures: { drained: { ...drained, headline: "Drain 400,000 with an old snapshot held open" } },
   contenders: {

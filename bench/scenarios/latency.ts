@@ -3,14 +3,15 @@ import { payloadAt } from "../harness/messages.ts";
 import { BEST_RIVAL, type Figures, type Run, type Scenario } from "../harness/scenario.ts";
 import { contendersOf, withClient } from "../measure/contenders.ts";
 import { median, percentile } from "../measure/statistics.ts";
-import { rivals } from "../systems/lineups.ts";
+import { bullMqTuned } from "../systems/bullmq.ts";
+import { graphileTuned } from "../systems/graphile-worker.ts";
 import { millrace } from "../systems/millrace.ts";
-import { pgBossDefaults } from "../systems/pg-boss.ts";
+import { pgBossTuned } from "../systems/pg-boss.ts";
 import type { Client, System } from "../systems/system.ts";
 
-const WARM_UP = 30;
+const WARM_UP = 300;
 /** Long enough for the last acknowledgement to commit, and varied so that no poll falls into step with it. */
-const pauseMs = (index: number): number => 7 + (index % 7);
+const pauseMs = (index: number): number => 3 + (index % 4);
 
 type Name = "median" | "p99";
 
@@ -39,16 +40,16 @@ async function latency(system: System, { url, count }: Run): Promise<Figures<Nam
 }
 
 const figure = { unit: "ms", better: "lower" } as const;
-const systems = [millrace, ...rivals.filter((system) => system !== pgBossDefaults)];
+const systems = [millrace, graphileTuned, pgBossTuned, bullMqTuned];
 
 export const scenario: Scenario<Name> = {
   description:
     "from the call of publish to the call of an idle worker's handler, through separate pools in one process",
   notes: [
-    `Each message follows a pause of 7 to 13 ms, and ${WARM_UP} go first as a warm-up.`,
-    "pg-boss on its defaults is left out: it polls every 2 s, so one run would take over 10 minutes.",
+    `Each message follows a pause of 3 to 6 ms, and ${WARM_UP} go first as a warm-up.`,
+    "The rivals run tuned only. On its defaults pg-boss polls every 2 s.",
   ],
-  count: 300,
+  count: 1000,
   figures: { median: { ...figure, headline: "Publish to handler when idle, median" }, p99: figure },
   contenders: contendersOf(systems, (system) => ({ run: (run) => latency(system, run) })),
   targets: [

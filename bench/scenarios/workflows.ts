@@ -6,7 +6,8 @@ import { BEST_RIVAL, type Figures, type Run, type Scenario } from "../harness/sc
 const AT_ONCE = 64;
 /** A phase starts no more workflows after this long, so that a slow contender does not set the length of the run. */
 const PHASE_MS = 3000;
-const WARM_UP_MS = 1000;
+/** A count and not a time, so that Node has compiled as much of a slow contender as of a quick one. */
+const WARM_UP = 1500;
 
 type Name = "one at a time" | "64 at once";
 type RunOne = (workflowId: string, input: number) => Promise<number>;
@@ -14,11 +15,11 @@ type RunOne = (workflowId: string, input: number) => Promise<number>;
 const increment = async (value: number): Promise<number> => value + 1;
 
 async function measure(count: number, runOne: RunOne): Promise<Figures<Name>> {
-  async function perSecond(phase: string, callers: number, limitMs: number): Promise<number> {
+  async function perSecond(phase: string, callers: number, limitMs: number, most = count): Promise<number> {
     const startedAt = performance.now();
     let started = 0;
     async function call(): Promise<void> {
-      while (started < count && performance.now() - startedAt < limitMs) {
+      while (started < most && performance.now() - startedAt < limitMs) {
         const input = started++;
         const result = await runOne(`${phase}-${input}`, input);
         if (result !== input + 3) throw new Error(`The workflow for ${input} gave ${result}.`);
@@ -28,7 +29,7 @@ async function measure(count: number, runOne: RunOne): Promise<Figures<Name>> {
     return started / ((performance.now() - startedAt) / 1000);
   }
 
-  await perSecond("warm-up", AT_ONCE, WARM_UP_MS);
+  await perSecond("warm-up", AT_ONCE, Infinity, Math.min(count, WARM_UP));
   return {
     "one at a time": await perSecond("single", 1, PHASE_MS),
     "64 at once": await perSecond("concurrent", AT_ONCE, PHASE_MS),

@@ -1,17 +1,17 @@
 import type { Payload } from "../harness/messages.ts";
 import { CONCURRENCY, crash, QUEUE, type System } from "./system.ts";
 
-function bullMq(name: string, settings: string, options: { concurrency?: number }): System {
+function bullMq(name: string, settings: string, options: { concurrency?: number }, max = 10): System {
   return {
     name,
-    settings: `${settings}, on its Postgres back end with pg's default pool of 10. It keeps finished rows`,
+    settings: `${settings}, on its Postgres back end with a pool of ${max}. It keeps finished rows`,
     storage: "bullmq",
     unfinished: "bullmq.job where state <> 'completed'",
     slow: true,
     async open(connectionString) {
       const { createPostgresBackend, withBackend } = await import("bullmq");
       const { Queue, Worker } = withBackend(createPostgresBackend);
-      const queue = new Queue<Payload>(QUEUE, { connection: { connectionString, migrate: true } });
+      const queue = new Queue<Payload>(QUEUE, { connection: { connectionString, max, migrate: true } });
       queue.on("error", crash);
       await queue.waitUntilReady();
       return {
@@ -23,7 +23,7 @@ function bullMq(name: string, settings: string, options: { concurrency?: number 
         async work(handle) {
           const worker = new Worker<Payload>(QUEUE, async ({ data }) => handle(data), {
             ...options,
-            connection: { connectionString },
+            connection: { connectionString, max },
           });
           worker.on("error", crash);
           await worker.waitUntilReady();
@@ -36,4 +36,9 @@ function bullMq(name: string, settings: string, options: { concurrency?: number 
 }
 
 export const bullMqDefaults = bullMq("BullMQ, defaults", "its defaults", {});
-export const bullMqTuned = bullMq("BullMQ, tuned", `\`concurrency: ${CONCURRENCY}\``, { concurrency: CONCURRENCY });
+export const bullMqTuned = bullMq(
+  "BullMQ, tuned",
+  `\`concurrency: ${CONCURRENCY}\``,
+  { concurrency: CONCURRENCY },
+  CONCURRENCY + 1,
+);

@@ -1,6 +1,6 @@
 import type { WorkOptions } from "pg-boss";
 import type { Payload } from "../harness/messages.ts";
-import { crash, QUEUE, type System } from "./system.ts";
+import { CONCURRENCY, crash, QUEUE, type System } from "./system.ts";
 
 function pgBoss(name: string, settings: string, notify: boolean, options: WorkOptions): System {
   return {
@@ -11,7 +11,7 @@ function pgBoss(name: string, settings: string, notify: boolean, options: WorkOp
     unfinished: "pgboss.job where state <> 'completed'",
     async open(connectionString) {
       const { PgBoss } = await import("pg-boss");
-      const boss = new PgBoss({ connectionString, useListenNotify: notify });
+      const boss = new PgBoss({ connectionString, useListenNotify: notify, ...(notify && { max: CONCURRENCY + 1 }) });
       boss.on("error", crash);
       await boss.start();
       await boss.createQueue(QUEUE, { notify });
@@ -41,7 +41,7 @@ export const pgBossDefaults: System = {
 
 export const pgBossTuned = pgBoss(
   "pg-boss, tuned",
-  "`batchSize: 500`, `localConcurrency: 4`, `burstWhenBatchFull`, `useListenNotify` and the queue's `notify`, both polling intervals 0.5 s",
+  "`batchSize: 500`, `localConcurrency: 4`, `burstWhenBatchFull`, `useListenNotify` and the queue's `notify`, both polling intervals 0.5 s, a pool of 25",
   true,
   {
     batchSize: 500,

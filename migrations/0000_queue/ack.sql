@@ -8,32 +8,44 @@ as $$
 declare
   held_fence integer;
   ids bigint[];
-  gone record;
+  places tid[];
+  gone_ids bigint[];
+  gone_keys text[];
   completed integer := 0;
   keys text[] := '{}';
   lost text[] := '{}';
   freed boolean;
 begin
   for held_fence, ids in select key::integer, value::bigint[] from json_each_text(ids_by_fence) loop
-    if archive_ms is not null then
-      insert into queue_archive (queue, id, enqueued_at, archived_at, expires_at, attempt, priority, order_key, payload, headers)
-      select queue, id, enqueued_at, statement_timestamp(), statement_timestamp() + archive_ms * interval '1 millisecond',
-        attempt, priority, order_key, payload, headers
-      from queue_messages where queue = queue_name and id = any (ids) and fence = held_fence and lease_until is not null
-      for update;
+    -- Before 17, Postgres may plan `id = any (...)` as a filter on the whole queue, so it must look each id up.
+    if archive_ms is null and current_setting('server_version_num')::integer >= 170000 then
+      with deleted as (
+        delete from queue_messages where queue = queue_name and id = any (ids) and fence = held_fence and lease_until is not null
+        returning id, order_key
+      )
+      select coalesce(array_agg(id), '{}'), array_agg(order_key) filter (where order_key is not null)
+      into gone_ids, gone_keys from deleted;
+    else
+      places := array(
+        select (
+          select ctid from queue_messages
+          where queue = queue_name and id = wanted and fence = held_fence and lease_until is not null for update)
+        from unnest(ids) wanted);
+      if archive_ms is not null then
+        insert into queue_archive (queue, id, enqueued_at, archived_at, expires_at, attempt, priority, order_key, payload, headers)
+        select queue, id, enqueued_at, statement_timestamp(), statement_timestamp() + archive_ms * interval '1 millisecond',
+          attempt, priority, order_key, payload, headers
+        from queue_messages where queue = queue_name and ctid = any (places);
+      end if;
+      with deleted as (delete from queue_messages where queue = queue_name and ctid = any (places) returning id, order_key)
+      select coalesce(array_agg(id), '{}'), array_agg(order_key) filter (where order_key is not null)
+      into gone_ids, gone_keys from deleted;
     end if;
 
-    with deleted as (
-      delete from queue_messages where queue = queue_name and id = any (ids) and fence = held_fence and lease_until is not null
-      returning id, order_key
-    )
-    select coalesce(array_agg(id), '{}') as ids, array_agg(order_key) filter (where order_key is not null) as keys
-    into gone from deleted;
-
-    completed := completed + cardinality(gone.ids);
-    keys := keys || gone.keys;
-    if cardinality(gone.ids) < cardinality(ids) then
-      lost := lost || array(select id || ':' || held_fence from unnest(ids) id where id not in (select unnest(gone.ids)));
+    completed := completed + cardinality(gone_ids);
+    keys := keys || gone_keys;
+    if cardinality(gone_ids) < cardinality(ids) then
+      lost := lost || array(select id || ':' || held_fence from unnest(ids) id where id not in (select unnest(gone_ids)));
     end if;
   end loop;
 

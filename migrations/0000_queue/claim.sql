@@ -95,7 +95,7 @@ begin
         order by m.due_at, m.id limit fitting
         for update skip locked) locked;
       exit when picked.bytes <= room or picked.seen = 1;
-      fitting := greatest(1, picked.seen * room / picked.bytes);
+      fitting := greatest(1, least(picked.seen / 2, picked.seen * room / picked.bytes));
     end loop;
 
     if picked.keyed is not null then

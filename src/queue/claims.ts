@@ -25,3 +25,11 @@ export function verdictsOf(claims: { id: string; fence: string | number }[], los
   const keys = new Set(lost);
   return claims.map(({ id, fence }) => (keys.size > 0 && keys.has(`${id}:${fence}`) ? "lost" : "applied"));
 }
+
+/** Somewhat less than `queue_claim` puts in one answer. */
+const CLAIM_SIZE = 1.5 * 1024 * 1024;
+
+/** How many to ask for next, after a claim brought `count` messages in `size` characters. */
+export function countToClaim(count: number, size: number): number {
+  return Math.ceil((CLAIM_SIZE * count) / size);
+}

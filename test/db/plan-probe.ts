@@ -4,7 +4,7 @@ import nodePg from "pg";
 import { onTestFinished } from "vitest";
 import { Database } from "../../src/db/database.js";
 import { TableBackend } from "../../src/queue/table/backend.js";
-import { isOccupied } from "../../src/queue/table/occupancy.js";
+import { firstDueInMs } from "../../src/queue/table/idle-poll.js";
 import { uniqueName } from "../support/scene.js";
 
 /** A messages table of its own, whose statistics change only when the test says so. */
@@ -64,7 +64,7 @@ export async function openProbe(pg, { schema }) {
 
   return {
     open: () => backend.open({ archive: false }),
-    isOccupied: () => isOccupied(backend.db, "jobs"),
+    firstDueInMs: () => firstDueInMs(backend.db, "jobs"),
     measure,
     cycle,
   };

@@ -120,11 +120,13 @@ postgresDescribe("the plans of claim, amend and ack", (pg) => {
     const table = await createTable(pg);
     await Promise.all([table.fill(15_000, { queue: "other" }), table.fill(15_000, { dead: true })]);
     const probe = await openProbe(pg, table);
-    const ask = () => probe.measure(() => probe.isOccupied());
-
-    expect(await ask()).toMatchObject({ result: false, buffers: expect.toSatisfy((read) => read < 10) });
+    const empty = await probe.measure(probe.firstDueInMs);
     await table.fill(15_000, { dueIn: "1 day" });
-    expect(await ask()).toMatchObject({ result: true, buffers: expect.toSatisfy((read) => read < 10) });
+    const delayed = await probe.measure(probe.firstDueInMs);
+
+    expect(empty.result).toBe(Infinity);
+    expect(Math.round(delayed.result / 3_600_000)).toBe(24);
+    expect(Math.max(empty.buffers, delayed.buffers)).toBeLessThan(15);
   });
 
   it("cut a claim of large messages short, without letting a lower priority overtake them", async () => {

@@ -22,11 +22,11 @@ function fence({ hasLastReadAt }: PgmqTables): string {
  * What `pgmq.read` does to a queue's table, given the name, `vt` and `qty`. That function joins the table to itself,
  * which takes twice as long, and for a large batch often scans all of it.
  */
-export function plainReadSql({ table, hasLastReadAt }: PgmqTables): string {
+export function plainReadSql({ table }: PgmqTables): string {
   return `
     update ${table}
-    set vt = (select clock_timestamp()) + $2::text::integer * interval '1 second', read_ct = read_ct + 1
-      ${hasLastReadAt ? ", last_read_at = (select clock_timestamp())" : ""}
+    set vt = (select clock_timestamp()) + $2::text::integer * interval '1 second', read_ct = read_ct + 1,
+      last_read_at = (select clock_timestamp())
     where $1::text is not null and msg_id = any (array(
       select msg_id from ${table} where vt <= clock_timestamp() order by msg_id limit $3::text::integer for update skip locked))
     returning *`;
@@ -58,11 +58,15 @@ export function ackSql(queue: PgmqTables, archive: boolean): string {
     insert into ${archiveTable(queue.name)} (${columns}, headers) select ${columns}, ${published} from acked)`;
   const counted = `, counted as (
     insert into ${queue.completions?.table} (queue, count) select $3::text, count(*) from acked having count(*) > 0)`;
-  // An array of one keeps the planner from a hash join on the fence, which would scan the table.
+  // A partitioned table may have no index on the id, and needs a join that can be hashed. Elsewhere the array of one
+  // keeps the planner from hashing on the fence, which would scan the table.
+  const matching = queue.isPartitioned
+    ? `held, unnest(held.ids) id where msg_id = id and ${fence(queue)} = held.fence`
+    : `held where msg_id = any (held.ids) and ${fence(queue)} = any (array[held.fence])`;
   return `
     with held as materialized (select key as fence, value::bigint[] as ids from json_each_text($1::text::json)),
     acked as (
-      delete from ${queue.table} using held where msg_id = any (held.ids) and ${fence(queue)} = any (array[held.fence])
+      delete from ${queue.table} using ${matching}
       returning held.fence, ${archive ? `${columns}, headers` : "msg_id"})
     ${archive ? archived : ""} ${queue.completions ? counted : ""}
     select array_to_json(array(

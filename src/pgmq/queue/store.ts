@@ -1,9 +1,8 @@
 import type { DrizzleDb } from "../../db/types.js";
-import { MAX_STATEMENT_SIZE } from "../../delivery/group-commit.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Store, Verdict } from "../../delivery/store.js";
 import type { ArchiveSettings, MessageClaim } from "../../queue/backend.js";
-import { compareIds, countLapses, idsByFence, verdictsOf } from "../../queue/claims.js";
+import { compareIds, countLapses, countToClaim, idsByFence, verdictsOf } from "../../queue/claims.js";
 import type { MessageHeaders } from "../../queue/message.js";
 import { applyTerms } from "../../queue/terms.js";
 import { pgmqDatabase } from "../database.js";
@@ -54,7 +53,7 @@ export class PgmqStore implements Store<PgmqClaim> {
   }
 
   async claim(limit: number, leaseMs: number): Promise<{ claims: PgmqClaim[]; nextInMs: number }> {
-    const { db, name, completions } = this.#queue;
+    const { db, name, completions, hasLastReadAt, isPartitioned } = this.#queue;
     await completions?.foldIfDue();
     await this.#pruneIfDue?.();
     const { kind = "standard", qty: most = Infinity, conditional, pollIntervalMs = Infinity } = this.#mode ?? {};
@@ -69,7 +68,8 @@ export class PgmqStore implements Store<PgmqClaim> {
     const { from, params, needs } = readCall(name, mode);
     const reading = needs ? pgmqDatabase(db.drizzle, { queue: name, needs }) : db;
 
-    const read = mode.kind === "standard" && !conditional ? plainReadSql(this.#queue) : `select * from ${from}`;
+    const isPlain = mode.kind === "standard" && !conditional && hasLastReadAt && !isPartitioned;
+    const read = isPlain ? plainReadSql(this.#queue) : `select * from ${from}`;
     const rows = await reading.rows(claimSql(this.#queue, read), params, UNPREPARED);
     const [now, nextDueMs]: [number, number | null] = JSON.parse(String(rows.findLast(([id]) => !id)?.[2]));
     const claims: PgmqClaim[] = [];
@@ -81,7 +81,7 @@ export class PgmqStore implements Store<PgmqClaim> {
       const lapses = countLapses(attempt, failedAttempt);
       claims.push(applyTerms({ id, fence, attempt, lapses, enqueuedAt, headers, payload }, now));
     }
-    if (size > 0) this.#fitting = Math.ceil((MAX_STATEMENT_SIZE * claims.length) / size);
+    if (size > 0) this.#fitting = countToClaim(claims.length, size);
     // pgmq promises no order for what a read returns, except that round robin interleaves its groups.
     if (kind !== "groupedRoundRobin") claims.sort((a, b) => compareIds(a.id, b.id));
     return { claims, nextInMs: claims.length < qty ? Math.min(pollIntervalMs, nextDueMs ?? Infinity) : 0 };

@@ -33,6 +33,7 @@ export interface PgmqTables {
   /** Where our own publishes are announced; `null` when NOTIFY is off. */
   readonly channel: string | null;
   readonly hasLastReadAt: boolean;
+  readonly isPartitioned: boolean;
   /** Absent where the role may not use the table that counts. */
   readonly completions: Completions | undefined;
 }
@@ -45,6 +46,7 @@ const INSPECT = `
     'hasLastReadAt', (
       select count(*) = 2 from pg_catalog.pg_attribute
       where attname = 'last_read_at' and attrelid in ($2::text::regclass, 'pgmq.message_record'::regclass)),
+    'isPartitioned', (select relkind = 'p' from pg_catalog.pg_class where oid = $2::text::regclass),
     'canCount', (
       select coalesce(bool_and(has_table_privilege(to_regclass('${COMPLETIONS}'), needed)), false)
       from unnest('{select,insert,update,delete}'::text[]) needed)
@@ -53,7 +55,10 @@ const INSPECT = `
 export async function inspectQueue(db: Database, name: string, notify: boolean): Promise<PgmqTables> {
   await createCompletions(db);
   const table = queueTable(name);
-  const found = await db.json<{ createdAt: string; hasLastReadAt: boolean; canCount: boolean }>(INSPECT, [name, table]);
+  const found = await db.json<{ createdAt: string; hasLastReadAt: boolean; isPartitioned: boolean; canCount: boolean }>(
+    INSPECT,
+    [name, table],
+  );
   if (!found.canCount) {
     db.logger.warn(`Queue "${name}": this role cannot create or write ${COMPLETIONS}, so \`completed\` stays 0.`);
   }
@@ -66,6 +71,7 @@ export async function inspectQueue(db: Database, name: string, notify: boolean):
     deadName: deadQueueName(name),
     channel: notify ? publishChannel(name) : null,
     hasLastReadAt: found.hasLastReadAt,
+    isPartitioned: found.isPartitioned,
     completions: found.canCount ? new Completions(db, COMPLETIONS, key) : undefined,
   };
 }

@@ -4,14 +4,14 @@ import type { DrizzleDb } from "../../db/types.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Claimed, Store, Verdict } from "../../delivery/store.js";
 import type { ArchiveSettings } from "../backend.js";
-import { idsByFence, verdictsOf } from "../claims.js";
+import { countToClaim, idsByFence, verdictsOf } from "../claims.js";
 import type { Completions } from "../completions.js";
 import { applyTerms } from "../terms.js";
 import { type ClaimedColumns, laterOf, type TableClaim, toClaims } from "./claimed.js";
 import { Cursor, type Visit } from "./cursor.js";
-import { isOccupied } from "./occupancy.js";
+import { firstDueInMs } from "./idle-poll.js";
 
-/** After a claim that found nothing this quickly, polls only ask whether the queue is empty, for at most this long. */
+/** After a claim that found nothing this quickly, polls only ask what is due, for at most this long. */
 const IDLE = { claimMs: 20, forMs: 120_000 };
 
 /** One queue in the messages table. `channel` is `null` when NOTIFY is off. */
@@ -37,6 +37,8 @@ export class TableStore implements Store<TableClaim> {
   readonly #archiveMs: string | null;
   readonly #pruneIfDue: () => Promise<void>;
   #idleUntil = 0;
+  #isLimited = false;
+  #fitting = Infinity;
   #wake = (): void => {};
 
   constructor(queue: TableQueue, { archive, archiveRetentionMs = 7 * 86_400_000 }: ArchiveSettings) {
@@ -52,13 +54,20 @@ export class TableStore implements Store<TableClaim> {
     const { db, name, completions } = this.#queue;
     await completions.foldIfDue();
     await this.#pruneIfDue();
-    if (isPoll && performance.now() < this.#idleUntil && !(await isOccupied(db, name))) {
-      return { claims: [], nextInMs: Infinity };
+    if (isPoll && performance.now() < this.#idleUntil) {
+      const nextInMs = await firstDueInMs(db, name);
+      if (nextInMs > 0) return { claims: [], isLimited: this.#isLimited, nextInMs };
     }
     const reach = this.#cursor.reach(performance.now());
     const answer = await db.value(
       `select ${db.qualify("queue_claim")}($1::text, $2::text::integer, $3::text::float8, $4::text::json, $5::text::boolean)`,
-      [name, String(limit), String(leaseMs), this.#cursor.starts(reach), String(reach !== "cursor")],
+      [
+        name,
+        String(Math.min(limit, this.#fitting)),
+        String(leaseMs),
+        this.#cursor.starts(reach),
+        String(reach !== "cursor"),
+      ],
     );
     const texts = String(answer).split("\u0001");
     const claimed: ClaimAnswer = JSON.parse(String(texts.shift()));
@@ -72,8 +81,10 @@ export class TableStore implements Store<TableClaim> {
     const lookBackInMs = this.#cursor.advance(reach, claimed, performance.now());
     const nextInMs = Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity);
     // A slow claim means dead rows, which only the cursor can step around.
-    const isIdle = claims.length === 0 && nextInMs === Infinity && claimed.tookMs < IDLE.claimMs;
-    this.#idleUntil = isIdle ? performance.now() + IDLE.forMs : 0;
+    const isIdle = claims.length === 0 && lookBackInMs === Infinity && claimed.tookMs < IDLE.claimMs;
+    this.#idleUntil = isIdle ? performance.now() + Math.min(IDLE.forMs, nextInMs) : 0;
+    this.#isLimited = claimed.isLimited;
+    if (claims.length > 0) this.#fitting = countToClaim(claims.length, String(answer).length);
     return { claims, isLimited: claimed.isLimited, nextInMs };
   }
 
