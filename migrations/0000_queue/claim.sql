@@ -51,6 +51,12 @@ begin
     end if;
   end if;
 
+  if wanted >= 100 then
+    -- Planning this, once in each backend, allocates and frees 2 MB. From then on glibc keeps twice that much free
+    -- memory. Before, it hands a large claim's buffers back to the kernel each time, and faults them in again.
+    perform octet_length(repeat(repeat(' ', 2048), 1024));
+  end if;
+
   while wanted > 0 and room > 0 loop
     known := cursors -> next_known;
     known_priority := coalesce((known ->> 0)::bigint, -2147483649);
