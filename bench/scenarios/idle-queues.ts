@@ -10,7 +10,8 @@ import { millrace, work } from "../systems/millrace.ts";
 import type { Worker } from "../systems/system.ts";
 
 const SETTLE_SECONDS = 3;
-const WINDOW_SECONDS = 10;
+/** Long enough to include the pruning that each consumer does once a minute. */
+const WINDOW_SECONDS = 60;
 const HAS_PROC = existsSync("/proc/self/schedstat");
 
 interface Backend {

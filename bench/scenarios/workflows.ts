@@ -7,7 +7,7 @@ const AT_ONCE = 64;
 /** A phase starts no more workflows after this long, so that a slow contender does not set the length of the run. */
 const PHASE_MS = 3000;
 /** A count and not a time, so that Node has compiled as much of a slow contender as of a quick one. */
-const WARM_UP = 1500;
+const WARM_UP = 2000;
 
 type Name = "one at a time" | "64 at once";
 type RunOne = (workflowId: string, input: number) => Promise<number>;
@@ -29,7 +29,7 @@ async function measure(count: number, runOne: RunOne): Promise<Figures<Name>> {
     return started / ((performance.now() - startedAt) / 1000);
   }
 
-  await perSecond("warm-up", AT_ONCE, Infinity, Math.min(count, WARM_UP));
+  await perSecond("warm-up", 1, Infinity, Math.min(count, WARM_UP));
   return {
     "one at a time": await perSecond("single", 1, PHASE_MS),
     "64 at once": await perSecond("concurrent", AT_ONCE, PHASE_MS),

@@ -152,13 +152,17 @@ export class Fetcher<C extends Claim> {
 
   async #claim(limit: number): Promise<void> {
     const { leaseMs, pollIntervalMs } = this.#settings;
-    const isPoll = this.#claimAt > 0;
     // A wake-up during the claim sets this back to 0, and so is not lost.
     this.#claimAt = Infinity;
     const leases = await this.#keeper.acquire(async () => {
-      const { claims, nextInMs, isLimited = false } = await this.#store.claim(limit, leaseMs, isPoll);
-      const now = performance.now();
-      this.#claimAt = Math.min(this.#claimAt, now + nextInMs, nextPollAt(now, pollIntervalMs));
+      const {
+        claims,
+        nextInMs,
+        isLimited = false,
+        isPolling,
+      } = await this.#store.claim(limit, leaseMs, pollIntervalMs);
+      const waitMs = isPolling ? nextInMs : Math.min(nextInMs, pollIntervalMs);
+      this.#claimAt = Math.min(this.#claimAt, performance.now() + waitMs);
       this.isLimited = isLimited;
       return claims;
     });
@@ -182,10 +186,4 @@ export class Fetcher<C extends Claim> {
   #releaseBuffer(): Promise<boolean>[] {
     return this.#buffer.splice(0).map((lease) => lease.release());
   }
-}
-
-/** On a beat that all consumers in the process share, so that it wakes once for all of them. */
-function nextPollAt(now: number, intervalMs: number): number {
-  const beatMs = Math.min(intervalMs, 1000);
-  return Math.floor((now + intervalMs) / beatMs) * beatMs;
 }

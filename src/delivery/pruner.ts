@@ -40,16 +40,18 @@ export function prunePauseMs(retentionMs: number): number {
   return Math.min(MAX_PAUSE_MS, Math.max(100, retentionMs / 2));
 }
 
-/** Pruning for what has no loop of its own. Call the result often: it does one batch when one is due. */
+/** Pruning for what has no loop of its own. Call the result often: it does one batch when one is due, and resolves to the milliseconds until the next. */
 export function pruneInPassing(
   pauseMs: number,
   prune: (limit: number) => Promise<number>,
   firstInMs = 0,
-): () => Promise<void> {
+): () => Promise<number> {
   let dueAt = performance.now() + firstInMs;
   return async () => {
-    if (performance.now() < dueAt) return;
-    dueAt = performance.now() + pauseMs;
-    if ((await prune(PRUNE_BATCH)) >= PRUNE_BATCH) dueAt = 0;
+    if (performance.now() >= dueAt) {
+      dueAt = performance.now() + pauseMs;
+      if ((await prune(PRUNE_BATCH)) >= PRUNE_BATCH) dueAt = 0;
+    }
+    return dueAt - performance.now();
   };
 }

@@ -37,15 +37,14 @@ export interface Claimed<C extends Claim> {
   nextInMs: number;
   /** Whether a claim spends from a shared limit, so that nothing may be fetched ahead. */
   isLimited?: boolean;
+  /** Whether the store polls by itself until the next claim, and wakes the consumer if it finds work. */
+  isPolling?: boolean;
 }
 
 /** One consumer's view of a source of work. */
 export interface Store<C extends Claim> extends LeaseStore<C> {
-  /**
-   * Leases up to `limit` pieces of work. `nextInMs` is when another claim is known to be worth making. `isPoll` says
-   * that only time has passed since the last claim, and no wake-up has come.
-   */
-  claim(limit: number, leaseMs: number, isPoll?: boolean): Promise<Claimed<C>>;
+  /** Leases up to `limit` pieces of work. `nextInMs` is when another claim is known to be worth making. */
+  claim(limit: number, leaseMs: number, pollIntervalMs: number): Promise<Claimed<C>>;
   /** Calls `wake` when there may be new work, and `verify` when held work may have been taken away. Returns the way to end it. */
   watch(wake: () => void, verify: () => void): () => Promise<void>;
 }

@@ -38,7 +38,7 @@ export class PgStepQueue {
   readonly namespace: string;
   readonly #db: Database;
   readonly #table: string;
-  readonly #pruneIfDue: () => Promise<void>;
+  readonly #pruneIfDue: () => Promise<number>;
   readonly #inserts = new GroupCommit<string, string>(
     (tasks) => this.#insert(this.#db, tasks),
     (task) => task.length,

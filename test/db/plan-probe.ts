@@ -64,7 +64,7 @@ export async function openProbe(pg, { schema }) {
 
   return {
     open: () => backend.open({ archive: false }),
-    firstDueInMs: () => firstDueInMs(backend.db, "jobs"),
+    firstDueInMs: async () => (await firstDueInMs(backend.db, ["jobs"]))[0],
     measure,
     cycle,
   };

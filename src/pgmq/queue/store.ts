@@ -35,7 +35,7 @@ export class PgmqStore implements Store<PgmqClaim> {
   readonly #queue: PgmqTables;
   readonly #mode: ReadMode | undefined;
   readonly #ackSql: string;
-  readonly #pruneIfDue: (() => Promise<void>) | undefined;
+  readonly #pruneIfDue: (() => Promise<number>) | undefined;
   #fitting = Infinity;
   #wake = (): void => {};
 

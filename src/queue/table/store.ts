@@ -9,10 +9,10 @@ import type { Completions } from "../completions.js";
 import { applyTerms } from "../terms.js";
 import { type ClaimedColumns, laterOf, type TableClaim, toClaims } from "./claimed.js";
 import { Cursor, type Visit } from "./cursor.js";
-import { firstDueInMs } from "./idle-poll.js";
+import { pollWhileIdle } from "./idle-poll.js";
 
-/** After a claim that found nothing this quickly, polls only ask what is due, for at most this long. */
-const IDLE = { claimMs: 20, forMs: 120_000 };
+/** An empty claim that takes longer has walked over dead rows, which the cursor can step around and a poll cannot. */
+const QUICK_CLAIM_MS = 20;
 
 /** One queue in the messages table. `channel` is `null` when NOTIFY is off. */
 export interface TableQueue {
@@ -35,9 +35,9 @@ export class TableStore implements Store<TableClaim> {
   readonly #queue: TableQueue;
   readonly #cursor = new Cursor();
   readonly #archiveMs: string | null;
-  readonly #pruneIfDue: () => Promise<void>;
-  #idleUntil = 0;
-  #isLimited = false;
+  readonly #pruneIfDue: () => Promise<number>;
+  #isWatched = false;
+  #endPoll: (() => void) | undefined;
   #fitting = Infinity;
   #wake = (): void => {};
 
@@ -50,14 +50,11 @@ export class TableStore implements Store<TableClaim> {
     this.#pruneIfDue = pruneInPassing(prunePauseMs(archiveRetentionMs), prune, 1000);
   }
 
-  async claim(limit: number, leaseMs: number, isPoll = false): Promise<Claimed<TableClaim>> {
+  async claim(limit: number, leaseMs: number, pollIntervalMs: number): Promise<Claimed<TableClaim>> {
     const { db, name, completions } = this.#queue;
+    this.#endPoll?.();
     await completions.foldIfDue();
-    await this.#pruneIfDue();
-    if (isPoll && performance.now() < this.#idleUntil) {
-      const nextInMs = await firstDueInMs(db, name);
-      if (nextInMs > 0) return { claims: [], isLimited: this.#isLimited, nextInMs };
-    }
+    const pruneInMs = await this.#pruneIfDue();
     const reach = this.#cursor.reach(performance.now());
     const answer = await db.value(
       `select ${db.qualify("queue_claim")}($1::text, $2::text::integer, $3::text::float8, $4::text::json, $5::text::boolean)`,
@@ -80,12 +77,12 @@ export class TableStore implements Store<TableClaim> {
     }
     const lookBackInMs = this.#cursor.advance(reach, claimed, performance.now());
     const nextInMs = Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity);
-    // A slow claim means dead rows, which only the cursor can step around.
-    const isIdle = claims.length === 0 && lookBackInMs === Infinity && claimed.tookMs < IDLE.claimMs;
-    this.#idleUntil = isIdle ? performance.now() + Math.min(IDLE.forMs, nextInMs) : 0;
-    this.#isLimited = claimed.isLimited;
+    const { isLimited, tookMs } = claimed;
     if (claims.length > 0) this.#fitting = countToClaim(claims.length, String(answer).length);
-    return { claims, isLimited: claimed.isLimited, nextInMs };
+    const isIdle = claims.length === 0 && lookBackInMs === Infinity && tookMs < QUICK_CLAIM_MS;
+    if (!isIdle || !this.#isWatched) return { claims, isLimited, nextInMs };
+    this.#endPoll = pollWhileIdle(db, pollIntervalMs, { name, wake: this.#wake });
+    return { claims, isLimited, isPolling: true, nextInMs: Math.min(nextInMs, Math.max(pruneInMs, pollIntervalMs)) };
   }
 
   async ack(claims: TableClaim[], tx?: DrizzleDb): Promise<Verdict[]> {
@@ -116,6 +113,13 @@ export class TableStore implements Store<TableClaim> {
   watch(wake: () => void, verify: () => void): () => Promise<void> {
     const { db, name, channel } = this.#queue;
     this.#wake = wake;
-    return db.listenAll(channel === null ? {} : { [channel]: wake, [hashedName(db.schema, "revoked", name)]: verify });
+    this.#isWatched = true;
+    const wakes = channel === null ? {} : { [channel]: wake, [hashedName(db.schema, "revoked", name)]: verify };
+    const unlisten = db.listenAll(wakes);
+    return () => {
+      this.#isWatched = false;
+      this.#endPoll?.();
+      return unlisten();
+    };
   }
 }
