@@ -14,7 +14,7 @@ declare
   claimed_at constant timestamptz := statement_timestamp();
   leased_until constant timestamptz := claimed_at + lease_ms * interval '1 millisecond';
   started constant timestamptz := clock_timestamp();
-  -- In bytes. Larger answers are slower, because they outgrow the processor's caches.
+  -- In bytes. Larger answers are slower.
   room bigint := 2 * 1024 * 1024;
   known json;
   next_known integer := 0;
@@ -103,6 +103,11 @@ begin
       exit when picked.bytes <= room or picked.seen = 1;
       fitting := greatest(1, least(picked.seen / 2, picked.seen * room / picked.bytes));
     end loop;
+
+    if picked.bytes > 512 * 1024 then
+      -- As above, for the copies of a large answer.
+      perform octet_length(repeat(repeat(' ', 2048), 8192));
+    end if;
 
     if picked.keyed is not null then
       if not is_locked then
