@@ -17,17 +17,22 @@ const REOPEN_MS = 1000;
 export function relayTicks(
   scheduler: DurableScheduler,
   id: string,
-  publish: (headers: MessageHeaders) => Promise<unknown>,
+  publish: (headers: MessageHeaders, slotKey: string) => Promise<unknown>,
   logger: Logger,
 ): Worker {
+  async function relay(slot: string): Promise<void> {
+    try {
+      await publish({ "x-millrace-schedule": id, "x-millrace-scheduled-at": slot }, `millrace-slot:${slot}`);
+    } catch (error) {
+      // The slot was published before a crash, by code that had another payload.
+      if (!hasCode(error, "IDEMPOTENCY_CONFLICT")) throw error;
+    }
+  }
+
   const service = new Service(async (signal) => {
     while (!signal.aborted) {
       try {
-        await scheduler
-          .stream(id, { signal })
-          .forEach(({ scheduledAt }) =>
-            publish({ "x-millrace-schedule": id, "x-millrace-scheduled-at": scheduledAt.toISOString() }),
-          );
+        await scheduler.stream(id, { signal }).forEach(({ scheduledAt }) => relay(scheduledAt.toISOString()));
       } catch (error) {
         logger.error(`${whereOf(id)}: could not publish. ${describeError(error)}`);
         if (hasCode(error, "DATABASE_CLOSED")) return;

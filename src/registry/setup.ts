@@ -38,8 +38,10 @@ export async function setUp<Queues extends Definitions, Context>(
     if (!schedule) continue;
     await scheduler.register(toDefinition(name, schedule));
     const { queue, definition } = lookUp(where, queues, name);
-    const publish = (headers: MessageHeaders): Promise<unknown> =>
-      queue.publish(payloadOf(definition, schedule.payload), { headers });
+    const publish = (headers: MessageHeaders, idempotencyKey: string): Promise<unknown> => {
+      const options = definition.backend === "pgmq" ? { headers } : { headers, idempotencyKey };
+      return queue.publish(payloadOf(definition, schedule.payload), options);
+    };
     starts.push(() => relayTicks(scheduler, scheduleId(name), publish, logger));
   }
 

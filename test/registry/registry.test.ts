@@ -71,6 +71,27 @@ postgresDescribe("a registry", (pg) => {
     await expect.poll(() => app.queues.removed.metrics()).toMatchObject({ completed: 1, total: 1 });
   });
 
+  it.for(["same", "changed"])("publishes a slot once if its tick comes again, with the %s payload", async (payload) => {
+    const name = `again-${payload}`;
+    const startWith = (payload) =>
+      start({ [name]: queue() }, { workers: { [name]: { handler, schedule: { cron: "0 0 ? 2 1#5", payload } } } });
+    const scheduler = createDurableScheduler({ db: pg.db });
+    const relayed = () =>
+      expect.poll(() => scheduler.history(`queue:${name}`)).toMatchObject([{ status: "completed" }]);
+    const first = await startWith("same");
+    await scheduler.triggerNow(`queue:${name}`);
+    await relayed();
+    await first.close();
+    // As a crash between the publish and the tick's acknowledgement leaves it.
+    await pg.sql`
+      update millrace.schedule_ticks set status = 'pending', due_at = now(), lease_until = null
+      where schedule_id = ${`queue:${name}`}`;
+    const second = await startWith(payload);
+    await relayed();
+
+    expect(await second.queues[name].metrics()).toMatchObject({ total: 1 });
+  });
+
   it("neither builds nor schedules a disabled worker", async () => {
     const create = vi.fn();
     const off = { create, enabled: ({ on }) => on, schedule: { cron: "@daily" } };
