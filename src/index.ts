@@ -18,14 +18,14 @@ export {
 } from "./common/errors.js";
 export type { Logger } from "./common/logger.js";
 export type { Jsonified } from "./common/stored.js";
-export type { DrizzleDb } from "./db/types.js";
+export type { DatabaseOptions, DrizzleDb } from "./db/types.js";
 export type { StopOptions, Worker } from "./delivery/worker.js";
 export { type MigrateOptions, migrate } from "./migrate/migrate.js";
 export { type Health, type HealthOptions, health } from "./ops/health.js";
 export { prometheusMetrics } from "./ops/prometheus.js";
 export type { QueueMetrics } from "./queue/backend.js";
 export type { ListOptions, MessageState, ReplayOptions, StoredMessage } from "./queue/inspection.js";
-export type { Envelope, Message, MessageHeaders } from "./queue/message.js";
+export type { AckOptions, Envelope, Message, MessageHeaders, NackOptions } from "./queue/message.js";
 export type { Middleware, PublishRequest } from "./queue/middleware.js";
 export type {
   BatchWorkOptions,
@@ -36,18 +36,26 @@ export type {
   WorkOptions,
 } from "./queue/options.js";
 export type { Queue } from "./queue/queue.js";
-export type { QueueDescription } from "./queue/table/catalog.js";
+export type { QueueDescription, QueueLimits } from "./queue/table/catalog.js";
+export type { PgPublishExtras } from "./queue/table/keys.js";
 export { PgQueue, type PgQueueOptions } from "./queue/table/pg-queue.js";
 export { publishTopic } from "./queue/table/topics.js";
 export * from "./registry/index.js";
 export * from "./scheduler/index.js";
 export { PgStepQueue } from "./steps/step-queue.js";
-export type { Fairness, NewStepTask, StepQueueMetrics, StepQueueOptions, StepTask } from "./steps/types.js";
+export type {
+  Fairness,
+  NewStepTask,
+  StepQueueMetrics,
+  StepQueueOptions,
+  StepTask,
+  TaskReference,
+} from "./steps/types.js";
 export type { Acknowledgeable, Offset, Replayable, Sinkable, Streamable } from "./stream/capabilities.js";
 export { Stream } from "./stream/stream.js";
 export type { StepContext, StepOptions } from "./workflow/context.js";
 export { WorkflowFailedError } from "./workflow/errors.js";
-export type { RunOptions } from "./workflow/runnable.js";
+export type { Runnable, RunOptions } from "./workflow/runnable.js";
 export type { RunFilter, RunStatus, StepAttempt, WorkflowRun } from "./workflow/storage/records.js";
 export { PostgresWorkflowStorage, type WorkflowStorageOptions } from "./workflow/storage/storage.js";
 export { type TriggerOptions, type TriggerOutcome, trigger } from "./workflow/trigger.js";

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { describeError } from "../common/describe-error.js";
 import { hasCode, InvalidArgumentError, MillraceError } from "../common/errors.js";
-import { type Command, Failure, type Io } from "./command.js";
+import type { Command } from "./command.js";
 import { doctorCommand } from "./commands/doctor.js";
 import { messageCommands } from "./commands/messages.js";
 import { migrateCommand } from "./commands/migrate.js";
@@ -11,8 +11,10 @@ import { runCommands } from "./commands/runs.js";
 import { scheduleCommands } from "./commands/schedules.js";
 import { serverCommands } from "./commands/servers.js";
 import { statusCommand } from "./commands/status.js";
+import { Failure } from "./failure.js";
 import { printable, withoutPasswords } from "./format.js";
 import { commandHelp, overview } from "./help.js";
+import type { Io } from "./io.js";
 import { operandsFor, parseArguments } from "./parse.js";
 import { Session } from "./session.js";
 

@@ -1,5 +1,5 @@
-import type { Output } from "./command.js";
 import { counted } from "./format.js";
+import type { Output } from "./io.js";
 
 const WIDTH = 30;
 const CLEAR_LINE = "\r\x1b[K";

@@ -5,9 +5,10 @@ import { checkOptions } from "../common/options.js";
 import { Database } from "../db/database.js";
 import { type MigrateOptions, migrateRules } from "../migrate/migrate.js";
 import { type ConnectedDb, connect } from "../testing/connect.js";
-import { Failure, type Io } from "./command.js";
+import { Failure } from "./failure.js";
 import type { Flags } from "./flags.js";
 import { printable, withoutPasswords } from "./format.js";
+import type { Io } from "./io.js";
 
 const POOL_SIZE = 4;
 

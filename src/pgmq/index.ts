@@ -46,6 +46,8 @@ export {
 export { acquireQueueLock, formatTableName, validateQueueName } from "./functions/utilities.js";
 export { installPgmq } from "./install.js";
 export { disableNotify, enableNotify } from "./notify.js";
+export type { PgmqPublishExtras } from "./queue/backend.js";
 export { PgmqQueue, type PgmqQueueOptions } from "./queue/pgmq-queue.js";
+export type { PgmqConsumeExtras } from "./queue/store.js";
 export { publishTopic } from "./queue/topics.js";
 export { type ConditionalOptions, type PollOptions, ReadMode, type ReadOptions } from "./read-mode.js";

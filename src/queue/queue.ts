@@ -48,6 +48,7 @@ export abstract class Queue<T, Input = T, PublishExtras = object, ConsumeExtras 
   readonly #middleware: readonly Middleware<T, Input>[];
   readonly #publishRules: Rules<object>;
 
+  /** @internal */
   protected constructor(
     name: string,
     backend: QueueBackend<PublishExtras, ConsumeExtras>,

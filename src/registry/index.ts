@@ -1,3 +1,3 @@
 export { defineQueues } from "./define-queues.js";
 export { type QueueDefinition, queue } from "./definition.js";
-export type { Registry, RegistryPublisher, RunningRegistry, SetupOf, WorkersOf } from "./types.js";
+export type { Registry, RegistryPublisher, RunningRegistry, SetupOf, SetupOptions, WorkersOf } from "./types.js";

@@ -1,9 +1,10 @@
 import { MillraceError } from "../../common/errors.js";
-import { type Command, Failure } from "../command.js";
+import type { Command } from "../command.js";
 import { checkBacklogs } from "../doctor/backlogs.js";
 import type { Check, Finding } from "../doctor/finding.js";
 import { checkMigrations, checkPgmq } from "../doctor/installation.js";
 import { checkClock, checkListen, checkVacuum, checkWrites } from "../doctor/server.js";
+import { Failure } from "../failure.js";
 import { columns, counted } from "../format.js";
 
 const CHECKS: Record<string, Check> = {

@@ -1,7 +1,8 @@
 import { hasCode } from "../../common/errors.js";
 import type { Database } from "../../db/database.js";
 import { findQueue, openQueue, type QueueName } from "../../ops/queues.js";
-import { type Command, Failure } from "../command.js";
+import type { Command } from "../command.js";
+import { Failure } from "../failure.js";
 import type { Flags } from "../flags.js";
 import { counted } from "../format.js";
 import { readBatches } from "../input/batches.js";

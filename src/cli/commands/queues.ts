@@ -1,6 +1,7 @@
 import { findQueue, openQueue, type QueueSummary, summarizeQueues } from "../../ops/queues.js";
 import { PgQueue } from "../../queue/table/pg-queue.js";
-import { type Command, Failure } from "../command.js";
+import type { Command } from "../command.js";
+import { Failure } from "../failure.js";
 import { capped, counted, duration, table } from "../format.js";
 
 export function queueTable(queues: QueueSummary[]): string[] {

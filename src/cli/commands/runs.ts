@@ -1,7 +1,8 @@
 import { MillraceError } from "../../common/errors.js";
 import type { WorkflowRun } from "../../workflow/storage/records.js";
 import { PostgresWorkflowStorage } from "../../workflow/storage/storage.js";
-import { type Command, Failure } from "../command.js";
+import type { Command } from "../command.js";
+import { Failure } from "../failure.js";
 import { PAGE_SIZE } from "../flags.js";
 import { brief, details, duration, table } from "../format.js";
 import type { Session } from "../session.js";

@@ -1,7 +1,8 @@
 import { MillraceError } from "../../common/errors.js";
 import { createDurableScheduler, type DurableScheduler } from "../../scheduler/scheduler.js";
 import type { Schedule } from "../../scheduler/types.js";
-import { type Command, Failure } from "../command.js";
+import type { Command } from "../command.js";
+import { Failure } from "../failure.js";
 import { PAGE_SIZE } from "../flags.js";
 import { brief, details, duration, table } from "../format.js";
 import type { Session } from "../session.js";

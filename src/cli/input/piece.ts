@@ -1,4 +1,4 @@
-import { Failure } from "../command.js";
+import { Failure } from "../failure.js";
 import { UNDECODABLE } from "./decode.js";
 
 /** The text of one value, and the line on which it starts. */

@@ -1,7 +1,8 @@
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
 import { InvalidArgumentError } from "../../common/errors.js";
-import { Failure, type Io } from "../command.js";
+import { Failure } from "../failure.js";
+import type { Io } from "../io.js";
 
 export interface Source {
   bytes: AsyncIterable<Uint8Array>;
