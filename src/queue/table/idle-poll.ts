@@ -33,6 +33,7 @@ class IdlePoll {
   readonly #intervalMs: number;
   readonly #members = new Set<Member>();
   #cancel: (() => void) | undefined;
+  #isAsking = false;
 
   constructor(db: Database, intervalMs: number) {
     this.#db = db;
@@ -53,12 +54,18 @@ class IdlePoll {
   readonly #poll = async (): Promise<void> => {
     this.#cancel = after(this.#intervalMs, this.#poll);
     const members = [...this.#members];
-    const answer = firstDueInMs(
-      this.#db,
-      members.map(({ name }) => name),
-    );
+    const dueInMs = this.#isAsking ? [] : await this.#ask(members);
     // With no answer all are woken, and their own claims report what is wrong.
-    const dueInMs = (await endsWithin(PATIENCE_MS, answer).catch(() => false)) ? await answer : [];
     for (const [index, member] of members.entries()) if ((dueInMs[index] ?? 0) < this.#intervalMs) member.wake();
   };
+
+  async #ask(members: Member[]): Promise<number[]> {
+    this.#isAsking = true;
+    const names = members.map(({ name }) => name);
+    const answer = firstDueInMs(this.#db, names).catch(() => []);
+    answer.then(() => {
+      this.#isAsking = false;
+    });
+    return (await endsWithin(PATIENCE_MS, answer)) ? answer : [];
+  }
 }

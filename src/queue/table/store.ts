@@ -79,7 +79,9 @@ export class TableStore implements Store<TableClaim> {
     const nextInMs = Math.min(lookBackInMs, claimed.nextDueMs ?? Infinity);
     const { isLimited, tookMs } = claimed;
     if (claims.length > 0) this.#fitting = countToClaim(claims.length, String(answer).length);
-    const isIdle = claims.length === 0 && lookBackInMs === Infinity && tookMs < QUICK_CLAIM_MS;
+    // A claim that a pause or a limit held back has looked at nothing.
+    const isEmpty = claims.length === 0 && claimed.visits.length > 0;
+    const isIdle = isEmpty && lookBackInMs === Infinity && tookMs < QUICK_CLAIM_MS;
     if (!isIdle || !this.#isWatched) return { claims, isLimited, nextInMs };
     this.#endPoll = pollWhileIdle(db, pollIntervalMs, { name, wake: this.#wake });
     return { claims, isLimited, isPolling: true, nextInMs: Math.min(nextInMs, Math.max(pruneInMs, pollIntervalMs)) };
