@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { onTestFinished } from "vitest";
 
 export interface DatabaseProxy {
@@ -11,6 +12,8 @@ export interface DatabaseProxy {
   readonly refused: number;
   /** How many bytes `silence()` is holding back. */
   readonly heldBytes: number;
+  /** How many connections `cutAfterCommit()` has closed. */
+  readonly lostReplies: number;
   /** Closes the open connections. New ones still get through. */
   cut(): void;
   /** Closes the open connections and every new one, until `resume()`. */
@@ -20,6 +23,15 @@ export interface DatabaseProxy {
    * With `matching`, only on the open connections whose client has sent such text.
    */
   silence(matching?: RegExp): void;
+  /** Drops all further traffic on the open connections, even their closing, as a lost route does. New ones work. */
+  silenceForGood(): void;
+  /** Makes all traffic late by `ms` in each direction, until `resume()`. */
+  delay(ms: number): void;
+  /**
+   * Closes one connection when the server has committed, in place of passing on its reply: at the next COMMIT or, with
+   * `matching`, at the next commit of a statement that was sent with such text. `resume()` calls it off.
+   */
+  cutAfterCommit(matching?: RegExp): void;
   /** Lets everything through again, starting with what was held back. */
   resume(): void;
 }
@@ -29,10 +41,17 @@ interface Link {
   /** The start of what the client has sent. */
   sent: string;
   silent: boolean;
+  lost: boolean;
+  /** Whether the current transaction has sent what `cutAfterCommit()` looks for. */
+  matched: boolean;
   held: { bytes: number; deliver(): void }[];
 }
 
 const REMEMBERED_BYTES = 65_536;
+/** The protocol's ReadyForQuery message, outside any transaction. */
+const IDLE = "Z\0\0\0\x05I";
+/** A CommandComplete message at the end of a text, and its command. */
+const COMPLETED = /C\0\0\0.([A-Z]+)[ \d]*\0$/s;
 
 /**
  * Puts a loopback TCP proxy in front of a database. It is closed when the current test ends.
@@ -43,11 +62,37 @@ export async function startProxy(databaseUrl: string, test = { onTestFinished })
   const links = new Set<Link>();
   let mode: "open" | "refusing" | "silent" = "open";
   let refused = 0;
+  let delayMs = 0;
+  let ambush: { matching?: RegExp } | undefined;
+  let lostReplies = 0;
+
+  function isAwaitedCommit(link: Link, reply: string): boolean {
+    if (!reply.endsWith(IDLE)) return false;
+    const { matched } = link;
+    link.matched = false;
+    const command = COMPLETED.exec(reply.slice(0, -IDLE.length))?.[1];
+    if (!ambush || !command || command === "ROLLBACK") return false;
+    return ambush.matching ? matched : command === "COMMIT";
+  }
 
   function forward(link: Link, from: Socket, to: Socket): void {
-    const pass = (bytes: number, deliver: () => void) => (link.silent ? link.held.push({ bytes, deliver }) : deliver());
+    // What is late keeps its place, also when the delay has ended.
+    let late: Promise<void> | undefined;
+    const pass = (bytes: number, deliver: () => void) => {
+      const arrive = () => {
+        if (link.lost) return;
+        if (link.silent) link.held.push({ bytes, deliver });
+        else deliver();
+      };
+      if (!late && delayMs === 0) return arrive();
+      const turn = Promise.all([late, sleep(delayMs)]).then(() => {
+        if (late === turn) late = undefined;
+        arrive();
+      });
+      late = turn;
+    };
     from.on("error", () => {});
-    from.on("data", (chunk) => pass(chunk.length, () => to.write(chunk)));
+    from.on("data", (chunk) => pass(chunk.length, () => to.destroyed || to.write(chunk)));
     from.on("close", () => {
       pass(0, () => to.end());
       if (link.sockets.every((socket) => socket.destroyed)) links.delete(link);
@@ -61,10 +106,24 @@ export async function startProxy(databaseUrl: string, test = { onTestFinished })
       return;
     }
     const upstream = connect({ host: target.hostname, port: Number(target.port || 5432), noDelay: true });
-    const link: Link = { sockets: [client, upstream], sent: "", silent: mode === "silent", held: [] };
+    const link: Link = {
+      sockets: [client, upstream],
+      sent: "",
+      silent: mode === "silent",
+      lost: false,
+      matched: false,
+      held: [],
+    };
     links.add(link);
     client.on("data", (chunk) => {
       if (link.sent.length < REMEMBERED_BYTES) link.sent += chunk.toString("latin1");
+      link.matched ||= ambush?.matching?.test(chunk.toString("latin1")) ?? false;
+    });
+    upstream.on("data", (chunk) => {
+      if (link.lost || !isAwaitedCommit(link, chunk.subarray(-64).toString("latin1"))) return;
+      ambush = undefined;
+      lostReplies++;
+      for (const socket of link.sockets) socket.destroy();
     });
     forward(link, client, upstream);
     forward(link, upstream, client);
@@ -93,6 +152,9 @@ export async function startProxy(databaseUrl: string, test = { onTestFinished })
     get heldBytes() {
       return [...links].flatMap((link) => link.held).reduce((sum, { bytes }) => sum + bytes, 0);
     },
+    get lostReplies() {
+      return lostReplies;
+    },
     cut,
     refuse() {
       mode = "refusing";
@@ -102,8 +164,19 @@ export async function startProxy(databaseUrl: string, test = { onTestFinished })
       if (!matching) mode = "silent";
       for (const link of links) link.silent ||= matching?.test(link.sent) ?? true;
     },
+    silenceForGood() {
+      for (const link of links) link.lost = true;
+    },
+    delay(ms) {
+      delayMs = ms;
+    },
+    cutAfterCommit(matching) {
+      ambush = { matching };
+    },
     resume() {
       mode = "open";
+      delayMs = 0;
+      ambush = undefined;
       for (const link of links) {
         link.silent = false;
         for (const { deliver } of link.held.splice(0)) deliver();

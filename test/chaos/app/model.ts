@@ -1,0 +1,44 @@
+import { integer, pgTable, text } from "drizzle-orm/pg-core";
+import { type DrizzleDb, PgChangeStream, PgQueue, PostgresWorkflowStorage } from "millrace";
+import { PgmqQueue } from "millrace/pgmq";
+
+export const LEASE_SECONDS = 2;
+export const QUERY_TIMEOUT_MS = 2000;
+
+/** A lane is one kind of work, with a queue of its own. */
+export const PLAIN_LANES = ["plain", "pgmq_plain"] as const;
+/** Published in the transaction that inserts a row of `orders`. */
+export const OUTBOX_LANES = ["outbox", "pgmq_outbox"] as const;
+/** Acknowledged in the transaction that inserts a row of `effects`. */
+export const EFFECT_LANES = ["paid", "pgmq_paid", "ordered"] as const;
+export const PUBLISHED_LANES = [...PLAIN_LANES, ...OUTBOX_LANES, ...EFFECT_LANES, "flows"] as const;
+export type Lane = (typeof PUBLISHED_LANES)[number] | "cron";
+
+/** An id is `<key>#<number>`, and the numbers of one key rise in publish order. */
+export interface Message {
+  id: string;
+}
+
+export const orders = pgTable("orders", { id: text().primaryKey(), version: integer().notNull() });
+export const effects = pgTable("effects", { lane: text().notNull(), id: text().notNull() });
+
+/** `effects` has no unique key, so that a repeat is recorded and not refused. */
+export const TABLES = `
+  create table orders (id text primary key, version integer not null);
+  create table effects (position bigserial, lane text not null, id text not null)`;
+
+/** Opens what every process of the application shares. */
+export async function openModel(db: DrizzleDb) {
+  const options = { maxAttempts: 1000, backoff: { initialMs: 50, maxMs: 500 } };
+  const queues = {} as Record<Lane, PgQueue<Message> | PgmqQueue<Message>>;
+  for (const lane of [...PUBLISHED_LANES, "cron"] as const) {
+    queues[lane] = await (lane.startsWith("pgmq") ? PgmqQueue : PgQueue).create<Message>(db, lane, options);
+  }
+  return {
+    queues,
+    changes: new PgChangeStream({ db, channel: "orders", table: orders, operations: ["insert", "update"] }),
+    storage: await PostgresWorkflowStorage.create({ db, defaultLockDurationMs: LEASE_SECONDS * 1000 }),
+  };
+}
+
+export type Model = Awaited<ReturnType<typeof openModel>>;

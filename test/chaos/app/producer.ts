@@ -1,0 +1,59 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { eq } from "drizzle-orm";
+import type { MemberSettings } from "../fleet.js";
+import type { Note } from "../ledger.js";
+import { type Lane, type Model, OUTBOX_LANES, orders, PLAIN_LANES } from "./model.js";
+import { ChangeOfMind, type Pool } from "./pool.js";
+
+const ORDER_KEYS = 4;
+
+/** Publishes to every lane at a steady pace. A call that rejects is not repeated: its outcome stays unknown. */
+export function produce(pool: Pool, { queues }: Model, note: Note, { name, batchSize }: MemberSettings): void {
+  let count = 0;
+  const nextId = (key = name) => `${key}#${++count}`;
+
+  async function every(ms: number, act: (round: number) => Promise<unknown>): Promise<never> {
+    for (let round = 0; ; round++) await Promise.all([act(round).catch(() => {}), sleep(ms)]);
+  }
+
+  async function publishOne(lane: Lane, id: string, options = {}): Promise<void> {
+    await queues[lane].publish({ id }, options);
+    note("confirmed", lane, [id]);
+  }
+
+  async function publishMany(lane: Lane, size: number, key?: string, options = {}): Promise<void> {
+    const ids = Array.from({ length: size }, () => nextId(key));
+    await queues[lane].publishBatch(
+      ids.map((id) => ({ id })),
+      options,
+    );
+    note("confirmed", lane, ids);
+  }
+
+  async function placeOrder(rollsBack: boolean): Promise<void> {
+    const id = nextId();
+    await pool.transaction(async (tx) => {
+      await tx.insert(orders).values({ id, version: 1 });
+      for (const lane of OUTBOX_LANES) await queues[lane].publish({ id }, { tx });
+      if (!rollsBack) return;
+      for (const lane of OUTBOX_LANES) note("rolled-back", lane, [id]);
+      throw new ChangeOfMind();
+    });
+    for (const lane of OUTBOX_LANES) note("confirmed", lane, [id]);
+    await pool.db.update(orders).set({ version: 2 }).where(eq(orders.id, id));
+  }
+
+  for (const lane of PLAIN_LANES) {
+    every(200, () => publishMany(lane, batchSize));
+    every(100, () => publishOne(lane, nextId()));
+  }
+  for (const lane of ["paid", "pgmq_paid"] as const) every(200, () => publishMany(lane, 4));
+  every(100, (round) => {
+    const orderKey = `${name}/${round % ORDER_KEYS}`;
+    return round % 3 === 0
+      ? publishMany("ordered", 4, orderKey, { orderKey })
+      : publishOne("ordered", nextId(orderKey), { orderKey });
+  });
+  every(80, (round) => placeOrder(round % 3 === 2));
+  every(100, () => publishOne("flows", nextId()));
+}

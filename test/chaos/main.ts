@@ -1,0 +1,94 @@
+// npm run chaos -- [--seed N] [--short] [--sabotage fencing|ack] [--self-test]
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
+import type { Check } from "./audit.js";
+import { Cleanup } from "./cleanup.js";
+import { FAULT_KINDS } from "./faults.js";
+import { type Outcome, type RunOptions, run } from "./run.js";
+import { SABOTAGES, type Sabotage } from "./sabotage.js";
+
+type Size = Omit<RunOptions, "seed">;
+
+const FULL: Size = {
+  kinds: FAULT_KINDS,
+  faults: 215,
+  seconds: 110,
+  batchSize: 140,
+  least: { messages: 200_000, faults: 200 },
+  drainSeconds: 90,
+};
+const SHORT: Size = { ...FULL, faults: 24, seconds: 10, batchSize: 100, least: { messages: 5000, faults: 20 } };
+const TINY: Size = { ...SHORT, kinds: ["freeze"], faults: 3, seconds: 2, least: { messages: 1000, faults: 3 } };
+
+const interrupted = Promise.race(["SIGINT", "SIGTERM", "SIGHUP"].map((name) => once(process, name)));
+
+/** A run that leaves nothing behind, however it ends. */
+async function runAndClean(options: RunOptions): Promise<Outcome> {
+  const cleanup = new Cleanup();
+  const limitSeconds = 60 + 3 * options.seconds + options.drainSeconds;
+  const running = run(options, cleanup);
+  try {
+    return await Promise.race([
+      running,
+      interrupted.then(() => Promise.reject(new Error("Interrupted."))),
+      sleep(limitSeconds * 1000, undefined, { ref: false }).then(() =>
+        Promise.reject(new Error(`The run did not end within ${limitSeconds} s.`)),
+      ),
+    ]);
+  } finally {
+    await cleanup.run();
+    // A run that was cut short may have been in the middle of starting something.
+    await Promise.race([running.catch(() => {}), sleep(10_000, undefined, { ref: false })]);
+    await cleanup.run();
+  }
+}
+
+const findingsOf = (checks: Check[]) => checks.flatMap(({ claim, problems }) => problems.map((p) => `${claim}: ${p}`));
+
+async function selfTest(seed: number): Promise<Check[]> {
+  const results: Check[] = [];
+  for (const [sabotage, { finding }] of Object.entries(SABOTAGES)) {
+    const find = (checks: Check[]) => findingsOf(checks).find((text) => finding.test(text));
+    const isDecided = (checks: Check[]) => find(checks) !== undefined;
+    const { checks } = await runAndClean({ ...TINY, seed, sabotage: sabotage as Sabotage, isDecided });
+    if (isDecided(checks)) console.log(`With broken ${sabotage}, this check failed: ${find(checks)}`);
+    results.push({
+      claim: `the audit catches broken ${sabotage}`,
+      problems: isDecided(checks) ? [] : [`nothing matched ${finding}`, ...findingsOf(checks)],
+    });
+  }
+  return results;
+}
+
+async function main(): Promise<Check[]> {
+  const { values } = parseArgs({
+    options: {
+      seed: { type: "string", default: "1" },
+      short: { type: "boolean" },
+      sabotage: { type: "string" },
+      "self-test": { type: "boolean" },
+    },
+  });
+  if (!/^\d+$/.test(values.seed)) throw new Error("--seed must be a whole number.");
+  const sabotage = values.sabotage as Sabotage | undefined;
+  if (sabotage !== undefined && !Object.hasOwn(SABOTAGES, sabotage)) {
+    throw new Error(`--sabotage must be ${Object.keys(SABOTAGES).join(" or ")}.`);
+  }
+  const seed = Number(values.seed);
+  console.log(`Chaos, seed ${seed}`);
+  if (values["self-test"]) return selfTest(seed);
+
+  const size = values.short ? SHORT : FULL;
+  const { checks, figures } = await runAndClean({ ...size, seed, ...(sabotage && { sabotage, drainSeconds: 20 }) });
+  for (const [name, value] of Object.entries(figures)) console.log(name.padEnd(24) + String(value).padStart(8));
+  return checks;
+}
+
+const checks = await main().catch((error): Check[] => [{ claim: "the run ended", problems: [error.stack] }]);
+for (const { claim, problems } of checks) {
+  console.log([`${problems.length > 0 ? "FAIL" : "ok  "} ${claim}`, ...problems].join("\n       "));
+}
+const failed = checks.filter(({ problems }) => problems.length > 0).length;
+console.log(`${checks.length - failed} passed, ${failed} failed`);
+if (failed > 0) process.exitCode = 1;

@@ -1,0 +1,56 @@
+import { createHash } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { FAULTS, type FaultKind } from "./faults.js";
+import { type Member, POSTS } from "./fleet.js";
+import { Tally } from "./ledger.js";
+import type { Server } from "./server.js";
+
+export interface PlannedFault {
+  atMs: number;
+  kind: FaultKind;
+  post: string;
+  size: number;
+}
+
+export interface PlanShape {
+  kinds: FaultKind[];
+  faults: number;
+  seconds: number;
+}
+
+const TRIES = 4;
+
+/** The same seed gives the same faults, targets and times. What each one interrupts is up to the machine. */
+export function makePlan(seed: number, { kinds, faults, seconds }: PlanShape): PlannedFault[] {
+  let draws = 0;
+  const random = () => createHash("sha256").update(`${seed}:${draws++}`).digest().readUInt32BE() / 2 ** 32;
+  const pick = <T>(list: T[]): T => list[Math.floor(random() * list.length)];
+  const weighted = kinds.flatMap((kind) => Array<FaultKind>(FAULTS[kind].weight).fill(kind));
+  return Array.from({ length: faults }, (_, index) => {
+    const kind = kinds[index] ?? pick(weighted);
+    const { suits = () => true } = FAULTS[kind] as { suits?: (post: unknown) => boolean };
+    return { atMs: random() * seconds * 1000, kind, post: pick(POSTS.filter(suits)).name, size: random() };
+  }).sort((a, b) => a.atMs - b.atMs);
+}
+
+/** Inflicts the faults, one at a time on each member and on the server, and counts those that hit. */
+export async function carryOut(plan: PlannedFault[], members: Member[], server: Server, signal: AbortSignal) {
+  const hits = new Tally();
+  const start = Date.now();
+  const targetOf = ({ kind, post }: PlannedFault) => (kind.startsWith("server") ? "server" : post);
+
+  async function harass(target: string): Promise<void> {
+    for (const { atMs, kind, post, size } of plan.filter((fault) => targetOf(fault) === target)) {
+      await sleep(Math.max(0, start + atMs - Date.now()), undefined, { signal });
+      const member = members.find((each) => each.post.name === post);
+      let hit = false;
+      for (let tries = 0; !hit && tries < TRIES && !signal.aborted; tries++) {
+        hit = await FAULTS[kind].inflict({ member, server, size });
+      }
+      if (hit) hits.add(kind);
+    }
+  }
+
+  await Promise.all([...new Set(plan.map(targetOf))].map(harass));
+  return hits;
+}

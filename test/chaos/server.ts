@@ -1,0 +1,41 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { type PostgresServer, startPostgres } from "millrace/embedded";
+import { withConnection } from "../../src/testing/connect.js";
+import type { Cleanup } from "./cleanup.js";
+
+/** A Postgres with default durability, which can be crashed. */
+export class Server {
+  readonly url: string;
+  readonly #dataDir: string;
+  #running: Promise<PostgresServer>;
+
+  private constructor(dataDir: string, first: PostgresServer) {
+    this.url = first.url;
+    this.#dataDir = dataDir;
+    this.#running = Promise.resolve(first);
+  }
+
+  static async start(dataDir: string, cleanup: Cleanup): Promise<Server> {
+    const server = new Server(dataDir, await startPostgres({ backend: "embedded", dataDir }));
+    cleanup.onTestFinished(async () => (await server.#running).stop());
+    // Without this, a transaction whose client is gone for good keeps its locks until TCP gives up.
+    await server.execute("alter database postgres set idle_in_transaction_session_timeout = '5s'");
+    return server;
+  }
+
+  /** Runs SQL on a connection that no proxy touches. */
+  execute(text: string, params: string[] = []) {
+    return withConnection(this.url, async ({ $client }) => [...(await $client.unsafe(text, params))]);
+  }
+
+  /** Ends the server with no checkpoint, and resolves when it has recovered. */
+  async crash(signal: "SIGKILL" | "SIGQUIT"): Promise<void> {
+    this.#running = this.#running.then(async (old) => {
+      process.kill(Number.parseInt(readFileSync(join(this.#dataDir, "postmaster.pid"), "utf8"), 10), signal);
+      await old.stop();
+      return startPostgres({ backend: "embedded", dataDir: this.#dataDir, port: Number(new URL(this.url).port) });
+    });
+    await this.#running;
+  }
+}
