@@ -58,6 +58,10 @@ postgresDescribe("listRuns", (pg) => {
     expect(runs).toEqual(await storage.listRuns());
   });
 
+  it("says so when the run that a page follows is gone, instead of ending the list", async () => {
+    await expect(storage.listRuns({ after: "pruned" })).rejects.toMatchObject({ code: "RUN_NOT_FOUND" });
+  });
+
   it("gives what getRun gives", async () => {
     expect(await storage.listRuns({ status: "failed" })).toEqual([await storage.getRun("b")]);
   });

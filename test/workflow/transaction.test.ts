@@ -187,4 +187,18 @@ postgresDescribe("transactional steps", (pg) => {
     expect(warnings.filter((warning) => warning.includes("cut short"))).toHaveLength(2);
     expect(await history()).toEqual(["book completed"]);
   });
+
+  it("fails an attempt that meets ten conflicts in a row, and keeps none of its writes", async (test) => {
+    const { define, ours, history, effects } = await setStage(test, pg);
+    let tries = 0;
+    const flow = define().transaction("book", async (context) => {
+      await write(context, `try ${++tries}`);
+      await context.tx.execute(sql`do $$ begin raise deadlock_detected; end $$`);
+    });
+    await expect(flow.run(ours)).rejects.toMatchObject({
+      code: "WORKFLOW_FAILED",
+      message: expect.stringContaining("deadlock"),
+    });
+    expect([tries, await history(), await effects()]).toEqual([10, ["book failed"], []]);
+  });
 });

@@ -18,6 +18,8 @@ import { failed, HALTED, type Job, objectJson, type Progress } from "./model.js"
 const INLINE_WAIT_MS = 10_000;
 /** The pause before a transaction that met a deadlock or lost its connection is repeated. */
 const REPEAT = { initialMs: 500, jitter: 0.5 };
+/** So many conflicts in a row are no bad luck, and fail the attempt. */
+const MAX_CONFLICTS = 10;
 
 /** Takes one job as far as it goes, from wherever the journal says that it stands. */
 export async function runJob(execution: Execution, job: Job): Promise<Progress> {
@@ -106,10 +108,12 @@ async function tryOnce(execution: Execution, job: Job, call: Call, attempt: Reco
 
 async function transact(
   execution: Execution,
-  { unit }: Job,
+  job: Job,
   call: Call,
   completed: (result: Stored) => AttemptWrite,
+  conflicts = 0,
 ): Promise<Outcome> {
+  const { unit } = job;
   try {
     const write = await execution.runs.tables.db.transaction(async (tx) => {
       if (unit.timeoutMs !== undefined) {
@@ -130,12 +134,17 @@ async function transact(
   } catch (error) {
     const isFromDriver = unwrapDrizzleError(error) !== error;
     const explained = isFromDriver ? toDatabaseError(error) : error;
-    if (!hasCode(explained, "DATABASE_UNAVAILABLE", "DATABASE_CLOSED") && !isConflict(explained)) throw error;
+    const isRepeatable = isConflict(explained)
+      ? conflicts + 1 < MAX_CONFLICTS
+      : hasCode(explained, "DATABASE_UNAVAILABLE", "DATABASE_CLOSED");
+    if (!isRepeatable) throw error;
     execution.runs.tables.db.logger.warn(
       `${whereOf(execution.definition)}: the step ${JSON.stringify(call.path)} of the run ${JSON.stringify(call.workflowId)} was cut short, and will be resumed. ${describeError(explained)}`,
     );
     // It costs no attempt, so nothing else paces a fault that comes back every time.
     if (!hasCode(explained, "DATABASE_CLOSED")) await sleep(backoffMs(1, REPEAT), execution.signal);
+    if (isConflict(explained))
+      return execution.isHalted ? HALTED : transact(execution, job, call, completed, conflicts + 1);
     // It may have committed with its answer lost. Only the stored journal can tell, so the run starts over from that.
     execution.interrupt(explained as Error);
     return HALTED;

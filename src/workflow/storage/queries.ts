@@ -41,11 +41,11 @@ export class RunQueries {
     where(filter.parentId, (id) => `parent_id = ${id}`);
     where(filter.createdAfter?.getTime(), (ms) => `created_at >= ${fromEpochMs(`${ms}::float8`)}`);
     where(filter.createdBefore?.getTime(), (ms) => `created_at < ${fromEpochMs(`${ms}::float8`)}`);
-    where(filter.overdueMs, (ms) => `status < 4 and coalesce(lease_until, due_at) <= ${nowPlusMs(`-${ms}::float8`)}`);
+    where(filter.overdueMs, (ms) => this.#readySince(nowPlusMs(`-${ms}::float8`)));
     where(filter.after, (id) => `(created_at, id) < ((select created_at from ${runs} where id = ${id}), ${id})`);
     const limit = `$${params.push(String(filter.limit ?? 100))}::text::integer`;
     return this.#tables.db.jsonRows(
-      `select ${RUN} from ${runs} where ${conditions.join(" and ")} order by created_at desc, id desc limit ${limit}`,
+      `select ${RUN} from ${runs} run where ${conditions.join(" and ")} order by created_at desc, id desc limit ${limit}`,
       params,
     );
   }
@@ -66,5 +66,15 @@ export class RunQueries {
     const statement = `select json_build_object('value', value::text)::text from ${this.#tables.name("signals")}
       where run_id = $1::text and name = $2::text`;
     return (await this.#tables.db.jsonRows<{ value: Stored }>(statement, [id, name]))[0];
+  }
+
+  /** Whether a run, or a queued step that it waits for, has been there for the taking since `time`. */
+  #readySince(time: string): string {
+    return `status < 4 and (coalesce(lease_until, due_at) <= ${time} or exists (
+      select from ${this.#tables.name("attempts")} attempt
+      join ${this.#tables.db.qualify("step_tasks")} task on task.id = attempt.task_id
+      where attempt.run_id = run.id and attempt.status = ${STATUS.waiting} and case task.status
+        when ${STATUS.pending} then coalesce(task.heartbeat_at, task.created_at)
+        when ${STATUS.running} then task.lease_until end <= ${time}))`;
   }
 }

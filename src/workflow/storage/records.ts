@@ -45,11 +45,11 @@ export interface RunFilter {
   parentId?: string;
   createdAfter?: Date;
   createdBefore?: Date;
-  /** Only runs that have been ready this long with no process taking them up, as when no worker has their version. */
+  /** Only runs that no process has taken up for this long, as when no worker has their version or their step's queue. */
   overdueMs?: number;
   /** Default 100. */
   limit?: number;
-  /** The `workflowId` at the end of the page before. */
+  /** The `workflowId` at the end of the page before. If that run has been pruned since, it is a `RUN_NOT_FOUND`. */
   after?: string;
 }
 

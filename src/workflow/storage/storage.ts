@@ -1,4 +1,5 @@
 import { hostname } from "node:os";
+import { MillraceError } from "../../common/errors.js";
 import {
   between,
   check,
@@ -124,7 +125,14 @@ export class PostgresWorkflowStorage {
   /** A page of runs, newest first. */
   async listRuns(filter: RunFilter = {}): Promise<WorkflowRun[]> {
     checkOptions("listRuns", filter, filterRules);
-    return (await this.runs.queries.runs(filter)).map(toRun);
+    const { queries } = this.runs;
+    const rows = await queries.runs(filter);
+    // Without the run that it follows a page has no start, and an empty one would pass for the end.
+    if (rows.length === 0 && filter.after !== undefined && !(await queries.run(filter.after))) {
+      const problem = `the run ${JSON.stringify(filter.after)} that \`after\` names does not exist, or has been pruned`;
+      throw new MillraceError("RUN_NOT_FOUND", `listRuns: ${problem}. Start again, or go on with \`createdBefore\`.`);
+    }
+    return rows.map(toRun);
   }
 
   /** Asks for a run to be cancelled; its worker undoes its steps. Resolves `false` unless it was unfinished. */
