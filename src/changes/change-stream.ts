@@ -1,4 +1,4 @@
-import { checkSize, DEFAULT_MAX_BYTES, toJson } from "../common/json.js";
+import { toJson } from "../common/json.js";
 import { check, checkOptions, integer, is } from "../common/options.js";
 import { Database } from "../db/database.js";
 import type { DrizzleDb } from "../db/types.js";
@@ -88,7 +88,6 @@ export class PgChangeStream<T = Record<string, unknown>, Row = T> implements Str
     const { where, db } = this.#channel;
     checkOptions(where, options, { tx: is.db });
     const json = toJson(where, this.#shape.toNotified(value));
-    checkSize(where, json, DEFAULT_MAX_BYTES, "Send a reference to the data.");
     await (options.tx ? append(this.#channel, db.within(options.tx), [json]) : this.#notices.add(json));
   }
 

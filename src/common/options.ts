@@ -39,14 +39,20 @@ export function either(first: Rule, second: Rule): Rule {
 export function listOf({ expected, test }: Rule, minLength = 1): Rule {
   return rule(
     `${minLength > 0 ? "a non-empty" : "an"} array, each item ${expected}`,
-    (list) => Array.isArray(list) && list.length >= minLength && list.every(test),
+    // `every` would pass over the holes of a sparse array.
+    (list) => Array.isArray(list) && list.length >= minLength && list.findIndex((item) => !test(item)) < 0,
   );
 }
 
 export function text(maxBytes: number): Rule {
   return rule(
     `a string of 1 to ${maxBytes} bytes without NUL or lone surrogates`,
-    (v) => typeof v === "string" && v !== "" && Buffer.byteLength(v) <= maxBytes && !/[\0\p{Surrogate}]/u.test(v),
+    (v) =>
+      typeof v === "string" &&
+      v !== "" &&
+      v.length <= maxBytes &&
+      Buffer.byteLength(v) <= maxBytes &&
+      !/[\0\p{Surrogate}]/u.test(v),
   );
 }
 
@@ -54,12 +60,18 @@ export function withMethods(expected: string, ...methods: string[]): Rule {
   return rule(expected, (v) => methods.every((name) => typeof Object(v)[name] === "function"));
 }
 
+// A Date, a Map or an AbortSignal has no properties of its own to complain of, so it would pass for empty options.
+function isRecord(value: unknown): boolean {
+  const tag = Object.prototype.toString.call(value);
+  return tag === "[object Object]" || tag === "[object Module]";
+}
+
 export const is = {
   anything: rule("anything", () => true),
   boolean: rule("true or false", (v) => typeof v === "boolean"),
   function: rule("a function", (v) => typeof v === "function"),
   array: rule("an array", Array.isArray),
-  object: rule("an object", (v) => typeof v === "object" && v !== null && !Array.isArray(v)),
+  object: rule("an object", isRecord),
   date: rule(
     "a valid Date in the years 1 to 9999",
     (v) => v instanceof Date && v.getUTCFullYear() >= 1 && v.getUTCFullYear() <= 9999,
@@ -97,7 +109,9 @@ export function checkOptions<Options extends object>(
     if (value === undefined) continue;
     if (!Object.hasOwn(rules, name)) {
       const known = Object.keys(rules).join(", ");
-      throw new InvalidArgumentError(`${where}: there is no option \`${name}\`. The options are ${known}.`);
+      throw new InvalidArgumentError(
+        `${where}: there is no option \`${name.slice(0, 64)}\`. The options are ${known}.`,
+      );
     }
     check(where, name, value, rules[name as keyof Options]);
   }
@@ -106,10 +120,12 @@ export function checkOptions<Options extends object>(
 // Only plain words are quoted: other text may be a payload or a connection string.
 function show(value: unknown): string {
   if (typeof value === "string") {
+    if (value.length > 4096) return `this string of ${value.length} characters`;
     return /^[\w .-]{0,40}$/.test(value) ? `"${value}"` : `this string of ${Buffer.byteLength(value)} bytes`;
   }
-  if (value instanceof Date) return "this Date";
+  if (typeof value === "bigint") return "a BigInt";
   if (Array.isArray(value)) return "this array";
   if (typeof value === "function" || typeof value === "symbol") return `a ${typeof value}`;
-  return typeof value === "object" && value !== null ? "this object" : String(value);
+  if (typeof value !== "object" || value === null) return String(value);
+  return isRecord(value) ? "this object" : `this ${Object.prototype.toString.call(value).slice(8, -1)}`;
 }

@@ -1,4 +1,4 @@
-import { checkSize, DEFAULT_MAX_BYTES, toJson } from "./json.js";
+import { toJson } from "./json.js";
 
 /** What a value is after it has been stored as JSON and read back: a `Date` is a string, and methods are gone. */
 export type Jsonified<T> = unknown extends T
@@ -21,10 +21,7 @@ type IsMethod<T> = unknown extends T ? false : [T] extends [Callable] ? true : f
 export type Stored = string | null;
 
 export function store(where: string, value: unknown): Stored {
-  if (value === undefined) return null;
-  const json = toJson(where, value, { toJSON: true });
-  checkSize(where, json, DEFAULT_MAX_BYTES, "Keep the data elsewhere, and pass a reference to it.");
-  return json;
+  return value === undefined ? null : toJson(where, value, { toJSON: true });
 }
 
 export function restore(stored: Stored): unknown {

@@ -1,4 +1,5 @@
 import { type Backoff, backoffRule } from "../common/backoff.js";
+import { HIGHEST_MAX_BYTES } from "../common/json.js";
 import type { Logger } from "../common/logger.js";
 import { between, either, integer, is, MAX_INT, oneOf, type Rules, withMethods } from "../common/options.js";
 import { type StandardSchema, schemaRule } from "../common/standard-schema.js";
@@ -43,7 +44,7 @@ export const queueRules: Rules<QueueOptions<unknown>> = {
   backoff: backoffRule,
   validate: schemaRule,
   codec: withMethods("an object with stringify and parse", "stringify", "parse"),
-  maxPayloadBytes: integer(1, 64 * 1024 * 1024),
+  maxPayloadBytes: integer(1, HIGHEST_MAX_BYTES),
   notify: is.boolean,
   pollIntervalMs: is.positiveMs,
   ackMode: oneOf("delete", "archive"),

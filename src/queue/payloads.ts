@@ -1,5 +1,5 @@
 import { PayloadError } from "../common/errors.js";
-import { checkSize, DEFAULT_MAX_BYTES, kindOf, toJson } from "../common/json.js";
+import { type JsonRules, kindOf, toJson } from "../common/json.js";
 import { validate } from "../common/standard-schema.js";
 import type { MessageHeaders } from "./message.js";
 import type { Codec, QueueOptions } from "./options.js";
@@ -10,30 +10,29 @@ type Settings<T> = Pick<QueueOptions<T, unknown>, "codec" | "validate" | "maxPay
 export class Payloads<T> {
   readonly #where: string;
   readonly #options: Settings<T>;
-  readonly #jsonb: boolean;
+  readonly #rules: JsonRules;
+  readonly #headerRules: JsonRules;
 
   constructor(where: string, options: Settings<T>, jsonb: boolean) {
     this.#where = where;
     this.#options = options;
-    this.#jsonb = jsonb;
+    const maxBytes = options.maxPayloadBytes;
+    const sizeAdvice = "Publish a reference to the data, or raise `maxPayloadBytes`.";
+    this.#rules = { jsonb, maxBytes, advice: "Convert it, or set `codec`.", sizeAdvice };
+    this.#headerRules = { jsonb, maxBytes, sizeAdvice: "Keep headers small." };
   }
 
   /** Stores the value as given, since a schema that transforms would not accept its own output on delivery. */
   encode(value: unknown, where: string = this.#where): string | Promise<string> {
     const { codec, validate: schema } = this.#options;
     const stored = codec ? stringifyWith(codec, value, where) : value;
-    const json = toJson(where, stored, { jsonb: this.#jsonb, advice: "Convert it, or set `codec`." });
-    checkSize(where, json, this.#maxBytes, "Publish a reference to the data, or raise `maxPayloadBytes`.");
+    const json = toJson(where, stored, this.#rules);
     const validated = schema && validate(where, schema, value);
     return validated instanceof Promise ? validated.then(() => json) : json;
   }
 
   encodeHeaders(headers: MessageHeaders | undefined): string {
-    if (!headers) return "";
-    const where = `${this.#where}, \`headers\``;
-    const json = toJson(where, headers, { jsonb: this.#jsonb });
-    checkSize(where, json, this.#maxBytes, "Keep headers small.");
-    return json;
+    return headers ? toJson(`${this.#where}, \`headers\``, headers, this.#headerRules) : "";
   }
 
   decode(stored: unknown): T | Promise<T> {
@@ -58,10 +57,6 @@ export class Payloads<T> {
     return runCodec(this.#where, "parse", () =>
       codec.parse(typeof stored === "string" ? stored : JSON.stringify(stored)),
     );
-  }
-
-  get #maxBytes(): number {
-    return this.#options.maxPayloadBytes ?? DEFAULT_MAX_BYTES;
   }
 }
 

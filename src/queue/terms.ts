@@ -1,3 +1,4 @@
+import { InvalidArgumentError } from "../common/errors.js";
 import type { MessageClaim } from "./backend.js";
 import type { MessageHeaders } from "./message.js";
 
@@ -14,6 +15,9 @@ export function withTerms(
   headers: MessageHeaders | undefined,
   { maxAttempts, expiresInMs, routingKey }: Terms,
 ): MessageHeaders | undefined {
+  if (headers?.[TERMS_HEADER] !== undefined) {
+    throw new InvalidArgumentError(`publish: the header "${TERMS_HEADER}" is Millrace's own. Give it another name.`);
+  }
   if (maxAttempts === undefined && expiresInMs === undefined && routingKey === undefined) return headers;
   return { ...headers, [TERMS_HEADER]: { maxAttempts, expiresInMs, routingKey } };
 }

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from "../common/errors.js";
-import { checkSize, DEFAULT_MAX_BYTES, toJson } from "../common/json.js";
+import { toJson } from "../common/json.js";
 import {
   check,
   checkOptions,
@@ -60,11 +60,7 @@ export function toStored(definition: ScheduleDefinition): StoredDefinition {
   const refuse = (problem: string): never => {
     throw new InvalidArgumentError(`${where}: ${problem}.`);
   };
-  const json = (option: string, value: unknown): string => {
-    const text = toJson(`${where}, \`${option}\``, value);
-    checkSize(`${where}, \`${option}\``, text, DEFAULT_MAX_BYTES, "Store a reference to the data.");
-    return text;
-  };
+  const json = (option: string, value: unknown): string => toJson(`${where}, \`${option}\``, value);
 
   if ((cron === undefined) === (intervalMs === undefined)) refuse("give exactly one of `cron` and `intervalMs`");
   if (!timezoneRule.test(timezone)) {

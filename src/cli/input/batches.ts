@@ -1,4 +1,4 @@
-import { checkSize, DEFAULT_MAX_BYTES, toJson } from "../../common/json.js";
+import { DEFAULT_MAX_BYTES, toJson } from "../../common/json.js";
 import type { Flags } from "../flags.js";
 import { ArraySplitter } from "./array.js";
 import { decode } from "./decode.js";
@@ -39,7 +39,6 @@ export async function* readBatches(bytes: AsyncIterable<Uint8Array>, reading: Re
 // The queue checks this too, but cannot name the line.
 function storable(piece: Piece, jsonb: boolean): unknown {
   const value = parsePiece(piece);
-  const where = `Line ${piece.line}`;
-  checkSize(where, toJson(where, value, { jsonb }), DEFAULT_MAX_BYTES, "Publish a reference to the data.");
+  toJson(`Line ${piece.line}`, value, { jsonb });
   return value;
 }

@@ -1,4 +1,4 @@
-import { toJson } from "../../common/json.js";
+import { HIGHEST_MAX_BYTES, type JsonRules, toJson } from "../../common/json.js";
 import { check, checkOptions, either, is, type Rules } from "../../common/options.js";
 
 /** A message to send. */
@@ -19,6 +19,7 @@ interface Encoded {
   seconds: number;
 }
 
+const jsonRules: JsonRules = { jsonb: true, maxBytes: HIGHEST_MAX_BYTES };
 const messageRules: Rules<PgmqMessage> = { data: is.anything, delay: either(is.seconds, is.date), headers: is.object };
 
 /** Checks a message and turns it into text. */
@@ -27,8 +28,8 @@ export function encodeMessage(where: string, message: PgmqMessage): Encoded {
   checkOptions(where, message, messageRules);
   const { data, delay = 0, headers } = message;
   return {
-    data: toJson(`${where}, \`data\``, data, { jsonb: true }),
-    headers: headers === undefined ? null : toJson(`${where}, \`headers\``, headers, { jsonb: true }),
+    data: toJson(`${where}, \`data\``, data, jsonRules),
+    headers: headers === undefined ? null : toJson(`${where}, \`headers\``, headers, jsonRules),
     at: typeof delay === "number" ? null : delay.toISOString(),
     seconds: typeof delay === "number" ? delay : 0,
   };
