@@ -11,6 +11,7 @@ import { quoteIdentifier } from "./sql.js";
 import type { DatabaseOptions, DrizzleDb, Param, QueryOptions, Row } from "./types.js";
 
 const CONFLICT_TRIES = 20;
+const PREAMBLE = ["set transaction isolation level read committed", "set local client_min_messages = error"];
 
 interface Settings extends DatabaseOptions {
   /** Says what a missing table or function means. By default, that `migrate` has not run. */
@@ -101,7 +102,7 @@ export class Database {
           const tx = this.within(drizzle);
           // A savepoint inherits its isolation, and its settings would outlive it.
           if (!("rollback" in this.drizzle)) {
-            await tx.rows("set transaction isolation level read committed; set local client_min_messages = error");
+            for (const text of this.#driver.takesScripts ? [PREAMBLE.join("; ")] : PREAMBLE) await tx.rows(text);
           }
           return await run(tx);
         } catch (error) {

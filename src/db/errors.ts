@@ -8,7 +8,9 @@ const UNAVAILABLE = /^(08|53|57P)/;
 /** Replaces a driver's error, which may hold every parameter, with one that is safe to log. */
 export function toDatabaseError(error: unknown): MillraceError {
   if (error instanceof MillraceError) return error;
-  const { code, message, severity } = Object(unwrapDrizzleError(error)) as Record<string, unknown>;
+  const { code: driverCode, errno, message, severity } = Object(unwrapDrizzleError(error)) as Record<string, unknown>;
+  // Bun keeps the SQLSTATE in `errno`.
+  const code = driverCode === "ERR_POSTGRES_SERVER_ERROR" ? errno : driverCode;
   if (code === "UNSAFE_TRANSACTION") {
     return new DatabaseError(
       "DATABASE_ERROR",

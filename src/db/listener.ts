@@ -100,7 +100,7 @@ class Listener {
     while (open) {
       const wanted = new Set(this.#channels.keys());
       const added = [...wanted].filter((channel) => !listening.has(channel));
-      const removed = [...listening].filter((channel) => !wanted.has(channel));
+      const removed = connection.inProcess ? [] : [...listening].filter((channel) => !wanted.has(channel));
       const commands = [
         ...added.map((channel) => `listen ${quoteIdentifier(channel)}`),
         ...removed.map((channel) => `unlisten ${quoteIdentifier(channel)}`),
@@ -109,7 +109,8 @@ class Listener {
         interrupt = () => resolve(undefined);
         connection.execute(commands.join("; ") || "select 'millrace listener'").then(resolve, reject);
       });
-      if (!(await endsWithin(HEARTBEAT_MS, answer))) throw new Error("the connection went silent");
+      if (connection.inProcess) await answer;
+      else if (!(await endsWithin(HEARTBEAT_MS, answer))) throw new Error("the connection went silent");
       if (!open) return;
       onAnswer();
       for (const channel of wanted) this.#tell(channel, told, listening.has(channel));

@@ -6,7 +6,8 @@ export type ConnectedDb = PostgresJsDatabase & { $client: Sql };
 
 /** Opens a pool of at most `max` connections that prints no notices. */
 export function connect(url: string, max: number): ConnectedDb {
-  return drizzle(postgres(url, { max, onnotice: () => {} }));
+  // Drizzle 1.0 ignores a client that is passed by itself, and connects to the default server.
+  return drizzle({ client: postgres(url, { max, onnotice: () => {} }) });
 }
 
 /** Runs `use` on one connection of its own, and closes that afterwards. */

@@ -20,15 +20,19 @@ export function qualifiedName(table: PgTable): string {
 }
 
 export function mapColumns(db: DrizzleDb, table: PgTable): MappedColumn[] {
-  // Drizzle's `casing` option is applied by the dialect, which has no public way to ask.
-  const { casing } = Object(db).dialect ?? {};
+  // The dialect applies Drizzle's `casing` option and, from 1.0, decodes most types. It has no public way to ask.
+  const { casing, codecs } = Object(db).dialect ?? {};
   return Object.entries(getTableColumns(table)).map(([key, column]) => {
     const toDriverValue = driverFormOf(column);
+    const decode = codecs
+      ? (json: unknown) => column.mapFromDriverValue(codecs.apply(column, "normalizeInJson", toDriverValue(json)))
+      : (json: unknown) => decodeWith(column, toDriverValue(json));
     return {
       key,
       name: casing?.getColumnCasing(column) ?? column.name,
-      dataType: column.dataType,
-      decode: (json) => (json === null ? null : decodeWith(column, toDriverValue(json))),
+      // Drizzle 1.0 adds detail, as in "object date" and "bigint int64".
+      dataType: column.dataType.replace(/^object | .*/g, ""),
+      decode: (json) => (json === null ? null : decode(json)),
     };
   });
 }

@@ -4,6 +4,8 @@ import type { DrizzleDb, Param, QueryOptions, Row } from "../types.js";
 export interface Driver extends Connector {
   /** Whether its statements run in whatever transaction someone else has open. */
   readonly sharesOneSession?: boolean;
+  /** Whether `query` takes several statements in one text, if they have no parameters. */
+  readonly takesScripts?: boolean;
   query(text: string, params: Param[], options?: QueryOptions): Promise<Row[]>;
   transaction<Result>(run: (tx: DrizzleDb) => Promise<Result>): Promise<Result>;
 }
@@ -19,6 +21,8 @@ export interface ConnectionEvents {
 }
 
 export interface Connection {
+  /** It is the one session of a database in this process: it cannot break, and others may need its channels. */
+  readonly inProcess?: boolean;
   execute(text: string): Promise<unknown>;
   /** Ends the connection without waiting for the server, which may be gone. */
   destroy(): Promise<void>;

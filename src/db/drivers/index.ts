@@ -4,6 +4,7 @@ import type { DrizzleDb } from "../types.js";
 import type { Connector, Driver } from "./driver.js";
 import { genericDriver } from "./generic.js";
 import { connectLikePool, isNodePostgres, nodePostgresDriver } from "./node-postgres.js";
+import { isPglite, pgliteDriver } from "./pglite.js";
 import { connectLike, isPostgresJs, postgresJsDriver } from "./postgres-js.js";
 
 const drivers = new WeakMap<object, Driver>();
@@ -39,5 +40,6 @@ function detect(db: DrizzleDb): Driver {
   const client: unknown = Object(db._?.session).client;
   if (isPostgresJs(client)) return postgresJsDriver(db, client);
   if (isNodePostgres(client)) return nodePostgresDriver(db, client);
+  if (isPglite(client)) return pgliteDriver(db, client);
   return genericDriver(db);
 }

@@ -17,12 +17,15 @@ export function nodePostgresDriver(db: DrizzleDb, client: Pool | Client): Driver
     // A script of several statements gives a list of results.
     return result.rows ?? [];
   };
-  if (!("totalCount" in client)) return { query, transaction: (run) => db.transaction(run), sharesOneSession: true };
+  if (!("totalCount" in client)) {
+    return { query, takesScripts: true, transaction: (run) => db.transaction(run), sharesOneSession: true };
+  }
 
   // Polling keeps idle connections open, and pg ends the process if one breaks unheard. The pool replaces it.
   if (client.listenerCount("error") === 0) client.on("error", ignore);
   return {
     query,
+    takesScripts: true,
     transaction: (run) => transaction(db, client, run),
     connect: (events) => connectLikePool(client, events),
   };
@@ -43,6 +46,11 @@ async function transaction<Result>(
   try {
     const session: DrizzleDb["_"]["session"] = Object.create(db._.session, { client: { value: client } });
     return await session.transaction(run as (tx: unknown) => Promise<Result>);
+  } catch (error) {
+    // After a `query_timeout` the statement still runs and ROLLBACK was never sent. Back in the pool, the connection
+    // would take other callers' writes into a transaction that nobody commits.
+    broken ||= Object(client).readyForQuery === false;
+    throw error;
   } finally {
     client.release(broken);
     if (!broken) client.off("error", onError);

@@ -24,7 +24,12 @@ export function postgresJsDriver(db: DrizzleDb, client: Sql): Driver {
     }
   }
 
-  return { query, transaction: (run) => db.transaction(run), connect: (events) => connectLike(client, events) };
+  return {
+    query,
+    takesScripts: true,
+    transaction: (run) => db.transaction(run),
+    connect: (events) => connectLike(client, events),
+  };
 }
 
 // The client's own `listen` cannot be made to drop a silent socket, and outlives its last listener.
