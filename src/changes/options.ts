@@ -13,7 +13,10 @@ export const streamRules: Rules<ChangeStreamOptions<unknown>> = {
   channel: is.name,
   table: either(
     text(256),
-    rule("a Drizzle Postgres table", (table) => isEntity(table, PgTable)),
+    rule(
+      "a Drizzle Postgres table",
+      (table) => typeof Object(table).constructor === "function" && isEntity(table, PgTable),
+    ),
   ),
   payloadColumn: is.name,
   operations: listOf(oneOf("insert", "update", "delete", "truncate")),
@@ -28,7 +31,8 @@ const offsetRule = rule(
   (offset) => {
     const { type, value } = Object(offset);
     if (type === "timestamp") return typeof value === "number" && Math.abs(value) <= MAX_DURATION_MS;
-    return type === "position" ? /^\d{1,15}$/.test(String(value)) : type === "earliest" || type === "latest";
+    if (type === "position") return typeof value !== "object" && /^\d{1,15}$/.test(String(value));
+    return type === "earliest" || type === "latest";
   },
 );
 

@@ -17,6 +17,9 @@ const ALIASES: Record<string, string> = {
 const MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER".split(" ");
 const DAYS = "SUNDAY MONDAY TUESDAY WEDNESDAY THURSDAY FRIDAY SATURDAY".split(" ");
 
+// cron-parser puts a number in place of H wherever it stands, so it would read `1H` as some minute from 10 to 19.
+const ITEM = /^((\*|\d+(-\d+)?|H(\(\d+-\d+\))?)(\/\d+)?|\d*L|(\d+|H)#\d+)$/;
+
 interface Field {
   key: "second" | "minute" | "hour" | "dayOfMonth" | "month" | "dayOfWeek";
   label: string;
@@ -65,6 +68,8 @@ function normalizeField(text: string, field: Field): string {
   if (unsupported) throw new Error(`"${unsupported[0]}" is not supported here`);
   if (numeric.split(",").includes("")) throw new Error("its list has an empty item");
   if (numeric.includes(",") && numeric.includes("H")) throw new Error("H cannot be part of a list");
+  const malformed = numeric.split(",").find((item) => !ITEM.test(item));
+  if (malformed) throw new Error(`"${malformed}" is not a value, a range or a step`);
   const span = field.max - field.min + 1;
   if ([...numeric.matchAll(/\/(\d+)/g)].some(([, step]) => Number(step) > span)) {
     throw new Error(`a step cannot exceed ${span}; use \`intervalMs\` for such a period`);

@@ -16,7 +16,10 @@ const zones = new Map<string, Zone>();
 export const timezoneRule: Rule = rule('an IANA time zone, such as "Europe/Paris"', (name) => {
   try {
     return (
-      typeof name === "string" && /^[a-z]/i.test(name) && !ABBREVIATION.test(name) && Zone.named(name) !== undefined
+      typeof name === "string" &&
+      /^[a-z][\w/+-]*$/i.test(name) &&
+      !ABBREVIATION.test(name) &&
+      Zone.named(name) !== undefined
     );
   } catch {
     return false;
