@@ -22,7 +22,7 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**", "test/partitioned/**", "test/pooler/**", "test/browser/**"],
+          exclude: ["test/{package,partitioned,pooler,browser,matrix}/**"],
           // Files in one worker share their imports, so each must undo what it does to the environment or the clock.
           isolate: false,
           globalSetup: ["test/support/global-setup.ts"],

@@ -1,15 +1,18 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { freePort } from "../../src/testing/embedded-server/serve.js";
 
 const PROGRAM = "/usr/sbin/pgbouncer";
 
 /** Puts PgBouncer, in transaction mode and on loopback, in front of a database. */
-export async function startPgBouncer(databaseUrl: string): Promise<{ url: string; stop(): Promise<void> }> {
+export async function startPgBouncer(
+  databaseUrl: string,
+  poolSize = 3,
+): Promise<{ url: string; stop(): Promise<void> }> {
   if (!existsSync(PROGRAM)) throw new Error("These tests need PgBouncer. Run `apt-get install pgbouncer`.");
   const url = new URL(databaseUrl);
   const port = await freePort();
@@ -28,7 +31,7 @@ unix_socket_dir =
 auth_type = scram-sha-256
 auth_file = ${users}
 pool_mode = transaction
-default_pool_size = 3
+default_pool_size = ${poolSize}
 server_round_robin = 1
 `,
   );
@@ -57,12 +60,4 @@ server_round_robin = 1
   // postgres.js pipelines when its pool is busy, and PgBouncer 1.18 then loses answers. pg ignores this setting.
   url.searchParams.set("max_pipeline", "1");
   return { url: url.href, stop };
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), "close");
-  return port;
 }

@@ -1,7 +1,13 @@
+import { createQueue } from "millrace/pgmq";
 import { postgresDescribe } from "millrace/testing";
 import { afterAll, beforeAll, beforeEach, describe, onTestFinished } from "vitest";
 import { drivers } from "../support/drivers.js";
-import { kindsOnDrivers, memoryKind, queueKinds } from "../support/queue-kinds.js";
+import { eachKindAndDriver, kindsOnDrivers, memoryKind, pgmqKind, queueKinds } from "../support/queue-kinds.js";
+
+// A cell of the matrix varies the database, which a queue in memory never meets.
+const DEFAULTS = process.env.MATRIX_CELL
+  ? { kinds: queueKinds, pairs: eachKindAndDriver }
+  : { kinds: [...queueKinds, memoryKind], pairs: kindsOnDrivers };
 
 let queues = 0;
 
@@ -12,7 +18,7 @@ let queues = 0;
 export function describeEachQueue(
   topic,
   declare,
-  { kinds = [...queueKinds, memoryKind], pairs = kindsOnDrivers, prepare = async (_sql) => {} } = {},
+  { kinds = DEFAULTS.kinds, pairs = DEFAULTS.pairs, prepare = async (_sql) => {} } = {},
 ) {
   postgresDescribe(topic, (pg) => {
     beforeAll(async () => {
@@ -40,7 +46,14 @@ function suiteOf(pg, kind, driver) {
   });
   afterAll(() => connection.close());
 
-  const open = (name, options = {}) => kind.create(connection.db, name, { logger, ...options });
+  async function open(name, options = {}) {
+    // A pgmq queue is a table, which a role with no DDL rights needs the owner to make.
+    if (pg.withoutDdl && kind === pgmqKind) {
+      const { deadLetterQueue } = await kind.create(pg.owner, name, { logger, ...options });
+      await createQueue(pg.owner, deadLetterQueue);
+    }
+    return kind.create(connection.db, name, { logger, ...options });
+  }
   const query = async (text) => [...(await pg.sql.unsafe(text))];
   return {
     kind,

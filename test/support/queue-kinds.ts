@@ -69,4 +69,4 @@ export const kindsOnDrivers = queueKinds.flatMap((kind) =>
 );
 
 /** Each kind and each driver once, for costly cases in which the two do not interact. */
-export const eachKindAndDriver = [kindsOnDrivers[0], kindsOnDrivers[3]];
+export const eachKindAndDriver = [kindsOnDrivers[0], kindsOnDrivers.at(-1)];

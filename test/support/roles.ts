@@ -1,10 +1,9 @@
 import { randomUUID } from "node:crypto";
-import { uniqueName } from "./scene.js";
 
 /** A login role for one test, and the suite's URL as that role. `clauses` are more of `create role`. */
 export async function createRole(test, pg, clauses = "") {
   const url = new URL(pg.url);
-  const name = uniqueName("millrace_test");
+  const name = `millrace_test_${randomUUID().slice(0, 8)}`;
   url.username = name;
   url.password = randomUUID();
   await pg.sql.unsafe(`create role ${name} login password '${url.password}' ${clauses}`);

@@ -1,0 +1,98 @@
+import { fileURLToPath } from "node:url";
+
+export interface Cell {
+  title: string;
+  /** Its test files, under test/. */
+  suites: string[];
+  /** Its file in environments/. Default `direct`. */
+  environment?: string;
+  /** Default 18. */
+  server?: 14 | 18 | "none";
+  /** The program that runs Vitest. Default: Node. */
+  runtime?: string[];
+  /** How many files run at once, if fewer than usual. */
+  workers?: number;
+  /** Packages to replace with one from this folder's package.json. */
+  packages?: Record<string, string>;
+  /** For each reason, the cases that cannot apply: parts of their full names. */
+  skips?: Record<string, string[]>;
+}
+
+const CONTRACT = ["queue/contract/*"];
+const FEATURES = ["matrix/features", "scheduler/{schedules,delivery}", "steps/queue", "workflow/{run,undo}"];
+/** They create tables and triggers through the connection under test. */
+const WITH_DDL = ["changes/delivery", "migrate/migrate"];
+const ALL = [...CONTRACT, ...FEATURES, ...WITH_DDL];
+
+const NEED_LISTEN = [
+  "wakes an idle consumer for each publish",
+  "wakes a consumer when",
+  "cancelled through another database handle",
+  "by NOTIFY alone",
+  "wakes an idle worker",
+  "publishes to a queue instead",
+];
+
+export const cells: Record<string, Cell> = {
+  oldest: {
+    title: "Postgres 14, with postgres.js 3.4 and pg",
+    server: 14,
+    packages: { postgres: "postgres-3" },
+    suites: [...ALL, "db/plans"],
+  },
+  pglite: {
+    title: "PGlite",
+    environment: "pglite",
+    server: "none",
+    workers: 1,
+    suites: [...CONTRACT, ...FEATURES],
+    skips: {
+      "PGlite has one session, and these need another during a transaction": [
+        "publishes with the caller's transaction when it commits",
+        "loses only the messages of a transaction that rolls back",
+        "commits ack({ tx }) together with the caller's writes",
+        "only once its acknowledgements are committed",
+      ],
+    },
+  },
+  bun: {
+    title: "bun:sql, under Bun",
+    environment: "bun",
+    runtime: [fileURLToPath(new URL("node_modules/bun/bin/bun.exe", import.meta.url)), "--bun"],
+    suites: ALL,
+    skips: { "Millrace does not LISTEN through bun:sql": NEED_LISTEN },
+  },
+  pgbouncer: {
+    title: "PgBouncer in transaction mode",
+    environment: "pgbouncer",
+    suites: ALL,
+    skips: { "LISTEN hears nothing behind a transaction pooler": NEED_LISTEN },
+  },
+  "no-ddl": {
+    title: "a role with no DDL rights",
+    environment: "no-ddl",
+    suites: [...CONTRACT, ...FEATURES],
+    skips: {
+      "they migrate a schema of their own": [
+        "in another schema",
+        "another schema and prefix",
+        "says that a schema is not migrated",
+      ],
+    },
+  },
+  settings: {
+    title: "an unusual TimeZone, DateStyle, IntervalStyle and search_path, and Drizzle's casing",
+    environment: "settings",
+    suites: [...ALL, "matrix/{casing,query-timeout}"],
+  },
+  "drizzle-1": {
+    title: "Drizzle 1.0's release candidate",
+    packages: { "drizzle-orm": "drizzle-orm-1" },
+    suites: [
+      "queue/contract/{publish,leases}",
+      "matrix/{features,query-timeout}",
+      "steps/queue",
+      "workflow/{run,transaction}",
+    ],
+  },
+};

@@ -1,0 +1,27 @@
+import { execFileSync } from "node:child_process";
+import { chownSync, existsSync, mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { accountFor, isRoot, reachableTempDir } from "../../src/testing/embedded-server/account.js";
+import { freePort } from "../../src/testing/embedded-server/serve.js";
+
+/** Starts a throwaway cluster from the Postgres programs in the folder `bin`. */
+export async function startCluster(bin: string): Promise<{ url: string; stop(): void }> {
+  const folder = mkdtempSync(join(await reachableTempDir(), "millrace-cluster-"));
+  const account = isRoot() ? await accountFor(folder) : undefined;
+  if (account) chownSync(folder, account.uid, account.gid);
+  const run = (program: string, ...args: string[]) =>
+    execFileSync(join(bin, program), ["-D", "data", ...args], { cwd: folder, stdio: "pipe", ...account });
+  const stop = () => {
+    if (existsSync(join(folder, "data/postmaster.pid"))) run("pg_ctl", "stop", "--mode=fast");
+    rmSync(folder, { recursive: true });
+  };
+  try {
+    const port = await freePort();
+    run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync");
+    run("pg_ctl", "start", "--log=log", "-o", `-h 127.0.0.1 -p ${port} -k '' -c fsync=off -N 300`);
+    return { url: `postgres://postgres@127.0.0.1:${port}/postgres`, stop };
+  } catch (error) {
+    stop();
+    throw error;
+  }
+}
