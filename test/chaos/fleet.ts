@@ -1,6 +1,7 @@
 import { type Child, startChild } from "../support/child.js";
 import { type DatabaseProxy, startProxy } from "../support/proxy.js";
 import type { Cleanup } from "./cleanup.js";
+import { trace } from "./trace.js";
 
 export interface Post {
   name: string;
@@ -10,10 +11,16 @@ export interface Post {
   hasTimeout: boolean;
 }
 
-export interface MemberSettings extends Post {
+export interface Load {
+  /** Of the publishes to the plain lanes, which make up most of the messages. */
+  batchSize: number;
+  /** How long a handler waits before its transaction, which is where a lost lease is most dangerous. */
+  thinkMs: number;
+}
+
+export interface MemberSettings extends Post, Load {
   url: string;
   ledger: string;
-  batchSize: number;
 }
 
 export const POSTS: Post[] = [
@@ -56,6 +63,7 @@ export class Member {
     const child = startChild(new URL("app/member.ts", import.meta.url), env, this.#cleanup);
     this.#child = child;
     child.exited.then(({ signal, stderr }) => {
+      trace(`${name} ended, having logged:\n${stderr}`);
       if (signal !== "SIGKILL") this.crashes.push(`${name}: ${stderr.slice(-1500)}`);
     });
     await child.waitForLine("ready");
@@ -65,9 +73,8 @@ export class Member {
     this.#child.kill(signal);
   }
 
-  /** Resolves to its error output. */
-  async kill(): Promise<string> {
+  async kill(): Promise<void> {
     this.signal("SIGKILL");
-    return (await this.#child.exited).stderr;
+    await this.#child.exited;
   }
 }

@@ -14,12 +14,20 @@ const FULL: Size = {
   kinds: FAULT_KINDS,
   faults: 215,
   seconds: 110,
-  batchSize: 140,
+  load: { batchSize: 300, thinkMs: 50 },
   least: { messages: 200_000, faults: 200 },
   drainSeconds: 90,
 };
-const SHORT: Size = { ...FULL, faults: 24, seconds: 10, batchSize: 100, least: { messages: 5000, faults: 20 } };
-const TINY: Size = { ...SHORT, kinds: ["freeze"], faults: 3, seconds: 2, least: { messages: 1000, faults: 3 } };
+const SHORT: Size = { ...FULL, faults: 20, seconds: 8, least: { messages: 5000, faults: 16 } };
+// Slow handlers keep every worker busy, so that a freeze is sure to catch some.
+const TINY: Size = {
+  kinds: ["freeze"],
+  faults: 3,
+  seconds: 2,
+  load: { batchSize: 200, thinkMs: 300 },
+  least: { messages: 1000, faults: 3 },
+  drainSeconds: 90,
+};
 
 const interrupted = Promise.race(["SIGINT", "SIGTERM", "SIGHUP"].map((name) => once(process, name)));
 

@@ -4,6 +4,7 @@ import { FAULTS, type FaultKind } from "./faults.js";
 import { type Member, POSTS } from "./fleet.js";
 import { Tally } from "./ledger.js";
 import type { Server } from "./server.js";
+import { trace } from "./trace.js";
 
 export interface PlannedFault {
   atMs: number;
@@ -48,6 +49,7 @@ export async function carryOut(plan: PlannedFault[], members: Member[], server: 
         hit = await FAULTS[kind].inflict({ member, server, size });
       }
       if (hit) hits.add(kind);
+      trace(`${kind} on ${target}, due at ${Math.round(atMs)} ms, ${hit ? "is over" : "missed"}`);
     }
   }
 

@@ -6,17 +6,18 @@ import { withConnection } from "../../src/testing/connect.js";
 import { openModel, PUBLISHED_LANES } from "./app/model.js";
 import { audit, type Check, figuresOf } from "./audit.js";
 import type { Cleanup } from "./cleanup.js";
-import { Member, POSTS } from "./fleet.js";
+import { type Load, Member, POSTS } from "./fleet.js";
 import { readLedger } from "./ledger.js";
 import { backlog, gather, install, schedule } from "./observer.js";
 import { carryOut, makePlan, type PlanShape } from "./plan.js";
 import { type Sabotage, sabotage } from "./sabotage.js";
 import { Server } from "./server.js";
+import { trace } from "./trace.js";
 
 export interface RunOptions extends PlanShape {
   seed: number;
   sabotage?: Sabotage;
-  batchSize: number;
+  load: Load;
   /** The least that makes the run count. */
   least: { messages: number; faults: number };
   /** How long the workers get to finish after the last fault. */
@@ -40,15 +41,17 @@ export async function run(options: RunOptions, cleanup: Cleanup): Promise<Outcom
   mkdirSync(ledger);
   const server = await Server.start(join(folder, "data"), cleanup);
   const { url } = server;
+  trace("Postgres is up");
   await install(url);
   if (options.sabotage) await sabotage(server, options.sabotage);
 
-  const { batchSize, least } = options;
-  const members = await Promise.all(POSTS.map((post) => Member.create({ ...post, url, ledger, batchSize }, cleanup)));
+  const { load, least } = options;
+  const members = await Promise.all(POSTS.map((post) => Member.create({ ...post, ...load, url, ledger }, cleanup)));
   const firstSlot = Math.ceil(Date.now() / 1000) * 1000;
   await schedule(url, firstSlot);
   await Promise.all(members.map((member) => member.start()));
 
+  trace("Every process is at work");
   const hits = await carryOut(makePlan(options.seed, options), members, server, signal);
   // A slow machine needs longer to publish its share.
   for (const deadline = Date.now() + options.seconds * 1000; Date.now() < deadline; ) {
@@ -66,6 +69,7 @@ export async function run(options: RunOptions, cleanup: Cleanup): Promise<Outcom
     const model = await openModel(db);
     for (const deadline = Date.now() + options.drainSeconds * 1000; ; await sleep(500, undefined, { signal })) {
       const left = await backlog(model);
+      trace(`Backlog: ${left.join(", ")}`);
       const isLate = Date.now() > deadline;
       if (left.length > 0 && !isLate) continue;
       const evidence = await gather(db, model, ledger, slots);

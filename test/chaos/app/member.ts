@@ -22,5 +22,5 @@ while (!model) {
   });
 }
 if (settings.role === "producer") produce(pool, model, note, settings);
-else work(pool, model, note);
+else work(pool, model, note, settings);
 console.log("ready");

@@ -31,9 +31,10 @@ export const TABLES = `
 export async function openModel(db: DrizzleDb) {
   const options = { maxAttempts: 1000, backoff: { initialMs: 50, maxMs: 500 } };
   const queues = {} as Record<Lane, PgQueue<Message> | PgmqQueue<Message>>;
-  for (const lane of [...PUBLISHED_LANES, "cron"] as const) {
+  const open = async (lane: Lane) => {
     queues[lane] = await (lane.startsWith("pgmq") ? PgmqQueue : PgQueue).create<Message>(db, lane, options);
-  }
+  };
+  await Promise.all([...PUBLISHED_LANES, "cron" as const].map(open));
   return {
     queues,
     changes: new PgChangeStream({ db, channel: "orders", table: orders, operations: ["insert", "update"] }),

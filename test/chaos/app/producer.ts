@@ -7,13 +7,17 @@ import { ChangeOfMind, type Pool } from "./pool.js";
 
 const ORDER_KEYS = 4;
 
+function log(error: Error): void {
+  if (!(error instanceof ChangeOfMind)) console.error(String(error.cause ?? error));
+}
+
 /** Publishes to every lane at a steady pace. A call that rejects is not repeated: its outcome stays unknown. */
 export function produce(pool: Pool, { queues }: Model, note: Note, { name, batchSize }: MemberSettings): void {
   let count = 0;
   const nextId = (key = name) => `${key}#${++count}`;
 
   async function every(ms: number, act: (round: number) => Promise<unknown>): Promise<never> {
-    for (let round = 0; ; round++) await Promise.all([act(round).catch(() => {}), sleep(ms)]);
+    for (let round = 0; ; round++) await Promise.all([act(round).catch(log), sleep(ms)]);
   }
 
   async function publishOne(lane: Lane, id: string, options = {}): Promise<void> {
@@ -44,16 +48,16 @@ export function produce(pool: Pool, { queues }: Model, note: Note, { name, batch
   }
 
   for (const lane of PLAIN_LANES) {
-    every(200, () => publishMany(lane, batchSize));
-    every(100, () => publishOne(lane, nextId()));
+    every(400, () => publishMany(lane, batchSize));
+    every(200, () => publishOne(lane, nextId()));
   }
-  for (const lane of ["paid", "pgmq_paid"] as const) every(200, () => publishMany(lane, 4));
-  every(100, (round) => {
+  for (const lane of ["paid", "pgmq_paid"] as const) every(250, () => publishMany(lane, 2));
+  every(200, (round) => {
     const orderKey = `${name}/${round % ORDER_KEYS}`;
     return round % 3 === 0
       ? publishMany("ordered", 4, orderKey, { orderKey })
       : publishOne("ordered", nextId(orderKey), { orderKey });
   });
   every(80, (round) => placeOrder(round % 3 === 2));
-  every(100, () => publishOne("flows", nextId()));
+  every(200, () => publishOne("flows", nextId()));
 }

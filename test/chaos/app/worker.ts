@@ -1,17 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createDurableScheduler, trigger, workflow } from "millrace";
+import type { Load } from "../fleet.js";
 import type { Note } from "../ledger.js";
 import { EFFECT_LANES, effects, LEASE_SECONDS, type Message, type Model, OUTBOX_LANES, PLAIN_LANES } from "./model.js";
 import type { Pool } from "./pool.js";
-
-/** Long enough that a fault nearly always finds a handler between its claim and its transaction. */
-const THINK_MS = 40;
 
 /**
  * Consumes every lane, the ticks and the changes. Nothing here restarts a stream: one that rejects ends the process,
  * which the audit reports.
  */
-export function work(pool: Pool, { queues, changes, storage }: Model, note: Note): void {
+export function work(pool: Pool, { queues, changes, storage }: Model, note: Note, { thinkMs }: Load): void {
   const lease = { vtSeconds: LEASE_SECONDS };
 
   for (const lane of [...PLAIN_LANES, ...OUTBOX_LANES]) {
@@ -23,7 +21,7 @@ export function work(pool: Pool, { queues, changes, storage }: Model, note: Note
       async ({ value, headers, ack }) => {
         const id = lane === "cron" ? String(Date.parse(String(headers["x-millrace-scheduled-at"]))) : value.id;
         note("handled", lane, [id]);
-        await sleep(THINK_MS);
+        await sleep(thinkMs);
         await pool.transaction(async (tx) => {
           await tx.insert(effects).values({ lane, id });
           await ack({ tx });
