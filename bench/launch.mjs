@@ -1,18 +1,10 @@
 // Installs the rivals on first use, builds the library, and starts the harness on the Node that the rivals need.
 import { execSync, spawnSync } from "node:child_process";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { installLocked } from "../scripts/install-locked.mjs";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const node = here(`node_modules/node/bin/node${process.platform === "win32" ? ".exe" : ""}`);
-
-function installRivals() {
-  const lock = readFileSync(here("package-lock.json"), "utf8");
-  const installedLock = here("node_modules/.installed-lock.json");
-  if (existsSync(installedLock) && readFileSync(installedLock, "utf8") === lock) return;
-  execSync("npm ci --prefix . --loglevel error", { cwd: here("."), stdio: "inherit" });
-  writeFileSync(installedLock, lock);
-}
 
 // The package `node` gets its binary from an install script, and npm succeeds even when it skips that.
 function requireNode() {
@@ -26,7 +18,7 @@ function requireNode() {
 
 process.chdir(here(".."));
 await import("../scripts/ensure-installed.mjs");
-installRivals();
+installLocked(here("."));
 requireNode();
 execSync("npm run --silent build", { stdio: "inherit" });
 
