@@ -9,7 +9,7 @@ export async function withDatabase(example: (db: DrizzleDb) => Promise<void>): P
   const server = url ? { url, stop: async () => {} } : await startPostgres();
   const sql = postgres(server.url, { onnotice: () => {} });
   try {
-    const db = drizzle(sql);
+    const db = drizzle({ client: sql });
     await migrate(db);
     await example(db);
   } finally {

@@ -63,7 +63,7 @@ async function main(file = fileURLToPath(new URL("orders.jsonl", import.meta.url
   const server = url ? { url, stop: async () => {} } : await startPostgres();
   const sql = postgres(server.url, { onnotice: () => {} });
   try {
-    await fulfilOrders(drizzle(sql), orders);
+    await fulfilOrders(drizzle({ client: sql }), orders);
   } finally {
     await sql.end();
     await server.stop();
