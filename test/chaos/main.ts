@@ -13,7 +13,7 @@ type Size = Omit<RunOptions, "seed">;
 const FULL: Size = {
   kinds: FAULT_KINDS,
   faults: 215,
-  seconds: 110,
+  seconds: 95,
   load: { batchSize: 300, thinkMs: 50 },
   least: { messages: 200_000, faults: 200 },
   drainSeconds: 90,
@@ -34,7 +34,7 @@ const interrupted = Promise.race(["SIGINT", "SIGTERM", "SIGHUP"].map((name) => o
 /** A run that leaves nothing behind, however it ends. */
 async function runAndClean(options: RunOptions): Promise<Outcome> {
   const cleanup = new Cleanup();
-  const limitSeconds = 60 + 3 * options.seconds + options.drainSeconds;
+  const limitSeconds = 180 + 3 * options.seconds + options.drainSeconds;
   const running = run(options, cleanup);
   try {
     return await Promise.race([

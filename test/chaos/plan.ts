@@ -40,12 +40,22 @@ export async function carryOut(plan: PlannedFault[], members: Member[], server: 
   const start = Date.now();
   const targetOf = ({ kind, post }: PlannedFault) => (kind.startsWith("server") ? "server" : post);
 
+  // The plan's clock stands still while the server is down, when a fault would find nothing to hit.
+  async function reach(atMs: number): Promise<void> {
+    const leftMs = () => start + server.downMs + atMs - Date.now();
+    do {
+      await sleep(Math.max(0, leftMs()), undefined, { signal });
+      await server.up();
+    } while (leftMs() > 0);
+  }
+
   async function harass(target: string): Promise<void> {
     for (const { atMs, kind, post, size } of plan.filter((fault) => targetOf(fault) === target)) {
-      await sleep(Math.max(0, start + atMs - Date.now()), undefined, { signal });
+      await reach(atMs);
       const member = members.find((each) => each.post.name === post);
       let hit = false;
       for (let tries = 0; !hit && tries < TRIES && !signal.aborted; tries++) {
+        await server.up();
         hit = await FAULTS[kind].inflict({ member, server, size });
       }
       if (hit) hits.add(kind);

@@ -7,6 +7,8 @@ import type { Cleanup } from "./cleanup.js";
 /** A Postgres with default durability, which can be crashed. */
 export class Server {
   readonly url: string;
+  /** How long its finished outages have lasted in all. */
+  downMs = 0;
   readonly #dataDir: string;
   #running: Promise<PostgresServer>;
 
@@ -32,10 +34,19 @@ export class Server {
   /** Ends the server with no checkpoint, and resolves when it has recovered. */
   async crash(signal: "SIGKILL" | "SIGQUIT"): Promise<void> {
     this.#running = this.#running.then(async (old) => {
+      const crashedAt = Date.now();
       process.kill(Number.parseInt(readFileSync(join(this.#dataDir, "postmaster.pid"), "utf8"), 10), signal);
       await old.stop();
-      return startPostgres({ backend: "embedded", dataDir: this.#dataDir, port: Number(new URL(this.url).port) });
+      const port = Number(new URL(this.url).port);
+      const restarted = await startPostgres({ backend: "embedded", dataDir: this.#dataDir, port });
+      this.downMs += Date.now() - crashedAt;
+      return restarted;
     });
+    await this.up();
+  }
+
+  /** Resolves once it accepts connections. */
+  async up(): Promise<void> {
     await this.#running;
   }
 }
