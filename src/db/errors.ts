@@ -2,7 +2,7 @@ import { unwrapDrizzleError } from "../common/describe-error.js";
 import { DatabaseError, hasCode, MillraceError } from "../common/errors.js";
 
 const MISSING_OBJECT = new Set(["42P01", "3F000", "42883", "42703"]);
-const POOL_CLOSED = /CONNECTION_ENDED|after calling end|was closed and is not queryable|PGlite is closed/;
+const POOL_CLOSED = /CONNECTION_ENDED|after calling end|was closed and is not queryable|PGlite is clos/;
 const UNAVAILABLE = /^(08|53|57P)/;
 
 /** Replaces a driver's error, which may hold every parameter, with one that is safe to log. */
@@ -11,7 +11,7 @@ export function toDatabaseError(error: unknown): MillraceError {
   const { code: driverCode, errno, message, severity } = Object(unwrapDrizzleError(error)) as Record<string, unknown>;
   // Bun keeps the SQLSTATE in `errno`.
   const code = driverCode === "ERR_POSTGRES_SERVER_ERROR" ? errno : driverCode;
-  if (code === "UNSAFE_TRANSACTION") {
+  if (code === "UNSAFE_TRANSACTION" || message === "Transaction is closed") {
     return new DatabaseError(
       "DATABASE_ERROR",
       "The transaction has already ended. Await every call that is given `tx`.",

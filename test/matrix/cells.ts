@@ -30,8 +30,11 @@ const NEED_LISTEN = [
   "cancelled through another database handle",
   "by NOTIFY alone",
   "wakes an idle worker",
+  "abort the earlier one under cancel",
   "publishes to a queue instead",
 ];
+const NEW_DATABASE = "creates its table in an empty database";
+const OWN_URL = { "they connect by a URL of their own, which is outside this cell": [NEW_DATABASE, "> rights >"] };
 
 export const cells: Record<string, Cell> = {
   oldest: {
@@ -45,8 +48,9 @@ export const cells: Record<string, Cell> = {
     environment: "pglite",
     server: "none",
     workers: 1,
-    suites: [...CONTRACT, ...FEATURES],
+    suites: [...CONTRACT, ...FEATURES, "matrix/pglite"],
     skips: {
+      "PGlite has one database": [NEW_DATABASE],
       "PGlite has one session, and these need another during a transaction": [
         "publishes with the caller's transaction when it commits",
         "loses only the messages of a transaction that rolls back",
@@ -66,7 +70,7 @@ export const cells: Record<string, Cell> = {
     title: "PgBouncer in transaction mode",
     environment: "pgbouncer",
     suites: ALL,
-    skips: { "LISTEN hears nothing behind a transaction pooler": NEED_LISTEN },
+    skips: { "LISTEN hears nothing behind a transaction pooler": NEED_LISTEN, ...OWN_URL },
   },
   "no-ddl": {
     title: "a role with no DDL rights",
@@ -74,6 +78,7 @@ export const cells: Record<string, Cell> = {
     suites: [...CONTRACT, ...FEATURES],
     skips: {
       "they migrate a schema of their own": [
+        NEW_DATABASE,
         "in another schema",
         "another schema and prefix",
         "says that a schema is not migrated",
@@ -84,6 +89,7 @@ export const cells: Record<string, Cell> = {
     title: "an unusual TimeZone, DateStyle, IntervalStyle and search_path, and Drizzle's casing",
     environment: "settings",
     suites: [...ALL, "matrix/{casing,query-timeout}"],
+    skips: OWN_URL,
   },
   "drizzle-1": {
     title: "Drizzle 1.0's release candidate",
