@@ -2,7 +2,7 @@ import { PgStepQueue } from "millrace";
 import { postgresDescribe } from "millrace/testing";
 import { beforeAll, expect, it } from "vitest";
 import { collect, watchTable } from "../changes/setup.js";
-import { NEVER, openScheduler } from "../scheduler/setup.js";
+import { openScheduler } from "../scheduler/setup.js";
 import { range, setScene } from "../support/scene.js";
 import { setStage } from "../workflow/scene.js";
 
@@ -72,9 +72,8 @@ postgresDescribe("rows past the default retention", (pg) => {
 
   it("are pruned from the ticks by the leader", async () => {
     const scheduler = openScheduler(pg.db);
-    await scheduler.register({ id: "old", cron: "@hourly" });
+    await scheduler.register({ id: "old", intervalMs: 3_600_000 });
     await scheduler.backfill("old", { from: new Date(0), to: new Date(BACKLOG * 3_600_000) });
-    await scheduler.register({ id: "old", cron: NEVER });
     await pg.sql.unsafe(`update millrace.schedule_ticks set fired_at = ${YEAR_AGO}`);
     await scheduler.triggerNow("old");
 

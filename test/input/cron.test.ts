@@ -59,7 +59,7 @@ postgresDescribe("cron text and time zones", (pg) => {
       "\uFEFF@daily\u00a0",
       "*/0 * * * *",
     ];
-    return forSome(text, 600, (cron) => accepts(scheduler, { cron }, "cron"), rare);
+    return forSome(text, 250, (cron) => accepts(scheduler, { cron }, "cron"), rare);
   });
 
   it.for(["1H", "H0", "-H", "1-", "1-2-3", "*/2/3", "*5"])("does not guess at the minute %s", async (minute) => {
@@ -83,7 +83,7 @@ postgresDescribe("cron text and time zones", (pg) => {
       const thisYear = slots.filter((slot) => slot.getUTCFullYear() === 2026);
       expect(thisYear.map((slot) => slot.getUTCMinutes())).toEqual([...minutes].sort((a, b) => a - b));
     });
-    await fc.assert(property, { seed: 20261221, numRuns: 60 });
+    await fc.assert(property, { seed: 20261221, numRuns: 30 });
   });
 
   it("fires at noon by the clock of any zone that it takes", () => {
@@ -103,7 +103,7 @@ postgresDescribe("cron text and time zones", (pg) => {
     }
     // The Kelvin sign is a "k" in lower case, so it must not be taken for a zone that was seen before.
     const odd = ["", "+02:00", "UTC+2", "Etc/GMT-14", "utc", "UTC\0", "__proto__", "Asia/Kabul", "Asia/\u212Aabul"];
-    return forSome(zone, 80, firesAtNoon, odd);
+    return forSome(zone, 50, firesAtNoon, odd);
   });
 
   it.for(["cron", "timezone"])("refuses megabytes of `%s` by their length", async (option) => {

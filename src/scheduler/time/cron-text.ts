@@ -75,7 +75,8 @@ function normalizeField(text: string, field: Field): string {
     throw new Error(`a step cannot exceed ${span}; use \`intervalMs\` for such a period`);
   }
   const items = numeric.split(",").map((item) => unwrap(item, field));
-  const list = items.join(",");
+  // Each item costs a parse, and ranges that were spelt out repeat each other.
+  const list = [...new Set(items.join(",").split(","))].join(",");
   // cron-parser refuses a list that names a value twice, as `0,7` and `MON-FRI,WED` do.
   const merged =
     list.includes(",") && !list.includes("#") ? list.split(",").flatMap((item) => valuesOf(item, field)) : [list];
