@@ -26,11 +26,12 @@ export { prometheusMetrics } from "./ops/prometheus.js";
 export type { QueueMetrics } from "./queue/backend.js";
 export type { ListOptions, MessageState, ReplayOptions, StoredMessage } from "./queue/inspection.js";
 export type { AckOptions, Envelope, Message, MessageHeaders, NackOptions } from "./queue/message.js";
-export type { Middleware, PublishRequest } from "./queue/middleware.js";
 export type {
   BatchWorkOptions,
   Codec,
+  Middleware,
   PublishOptions,
+  PublishRequest,
   QueueOptions,
   SubscribeOptions,
   WorkOptions,

@@ -3,7 +3,7 @@ import { PgTable } from "drizzle-orm/pg-core";
 import { either, is, listOf, MAX_DURATION_MS, oneOf, type Rules, rule, text } from "../common/options.js";
 import { listenClientRule } from "../db/drivers/index.js";
 import { databaseRules } from "../db/types.js";
-import { subscribeRules } from "../queue/options.js";
+import { leaseRules } from "../delivery/lease-options.js";
 import type { ChangeStreamOptions, ChangeSubscribeOptions } from "./types.js";
 
 export const streamRules: Rules<ChangeStreamOptions<unknown>> = {
@@ -37,7 +37,7 @@ const offsetRule = rule(
 );
 
 export const changeSubscribeRules: Rules<ChangeSubscribeOptions> = {
-  ...subscribeRules,
+  ...leaseRules,
   offset: offsetRule,
   consumer: is.name,
 };

@@ -1,32 +1,6 @@
 import { InvalidArgumentError } from "../common/errors.js";
-import { is, listOf, type Rule, rule } from "../common/options.js";
 import type { Envelope } from "./message.js";
-import type { PublishOptions } from "./options.js";
-
-/** One call of `publish` or `publishBatch`. */
-export interface PublishRequest<Input> {
-  readonly queue: string;
-  readonly values: readonly Input[];
-  readonly options: PublishOptions;
-}
-
-/** Code around a queue's publishing and handling. The first in the list is the outermost. */
-export interface Middleware<T = unknown, Input = T> {
-  /** Call `next` with the request, changed or not, and return its ids. */
-  publish?(
-    request: PublishRequest<Input>,
-    next: <V extends Input>(request: PublishRequest<V>) => Promise<string[]>,
-  ): Promise<string[]>;
-  /** Runs around each handler of `work`. Call `next` to run the handler. */
-  handle?(message: Envelope<T>, next: () => Promise<unknown>): unknown;
-}
-
-export const middlewareRule: Rule = listOf(
-  rule("an object with publish or handle", (item) =>
-    [Object(item).publish, Object(item).handle].some(is.function.test),
-  ),
-  0,
-);
+import type { Middleware, PublishRequest } from "./options.js";
 
 export function aroundHandler<T>(
   layers: readonly Pick<Middleware<T>, "handle">[],

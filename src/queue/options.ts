@@ -1,17 +1,42 @@
 import { type Backoff, backoffRule } from "../common/backoff.js";
 import { HIGHEST_MAX_BYTES } from "../common/json.js";
 import type { Logger } from "../common/logger.js";
-import { between, either, integer, is, MAX_INT, oneOf, type Rules, withMethods } from "../common/options.js";
+import { either, integer, is, listOf, oneOf, type Rule, type Rules, rule, withMethods } from "../common/options.js";
 import { type StandardSchema, schemaRule } from "../common/standard-schema.js";
 import type { DrizzleDb } from "../db/types.js";
-import type { Message, MessageHeaders } from "./message.js";
-import { type Middleware, middlewareRule } from "./middleware.js";
+import { type LeaseOptions, leaseRules } from "../delivery/lease-options.js";
+import type { Envelope, Message, MessageHeaders } from "./message.js";
 
 /** Turns values into text and back, for what JSON cannot hold. superjson is one. */
 export interface Codec {
   stringify(value: never): string;
   parse(text: string): unknown;
 }
+
+/** One call of `publish` or `publishBatch`. */
+export interface PublishRequest<Input> {
+  readonly queue: string;
+  readonly values: readonly Input[];
+  readonly options: PublishOptions;
+}
+
+/** Code around a queue's publishing and handling. The first in the list is the outermost. */
+export interface Middleware<T = unknown, Input = T> {
+  /** Call `next` with the request, changed or not, and return its ids. */
+  publish?(
+    request: PublishRequest<Input>,
+    next: <V extends Input>(request: PublishRequest<V>) => Promise<string[]>,
+  ): Promise<string[]>;
+  /** Runs around each handler of `work`. Call `next` to run the handler. */
+  handle?(message: Envelope<T>, next: () => Promise<unknown>): unknown;
+}
+
+const middlewareRule: Rule = listOf(
+  rule("an object with publish or handle", (item) =>
+    [Object(item).publish, Object(item).handle].some(is.function.test),
+  ),
+  0,
+);
 
 /** The options of both kinds of queue. `Input` is what `publish` takes, where `validate` transforms it. */
 export interface QueueOptions<T, Input = T> {
@@ -74,26 +99,13 @@ export const publishRules: Rules<PublishOptions> = {
   tx: is.db,
 };
 
-/** The options of whatever holds leases. */
-export interface LeaseOptions {
-  /** The length of a lease, and so how soon a dead process's messages come back. Default 30 seconds. */
-  vtSeconds?: number;
-  /** Ends the consumer cleanly. */
-  signal?: AbortSignal;
-}
-
-export const subscribeRules: Rules<LeaseOptions> = {
-  vtSeconds: between(0.1, MAX_INT, "seconds"),
-  signal: is.signal,
-};
-
 /** The options of `subscribe` and `subscribeAck`. */
 export interface SubscribeOptions extends LeaseOptions {
   /** In place of the queue's. */
   ackMode?: "delete" | "archive";
 }
 
-export const consumeRules: Rules<SubscribeOptions> = { ...subscribeRules, ackMode: queueRules.ackMode };
+export const consumeRules: Rules<SubscribeOptions> = { ...leaseRules, ackMode: queueRules.ackMode };
 
 /** The options of `work`. */
 export interface WorkOptions<T> extends SubscribeOptions {

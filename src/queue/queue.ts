@@ -16,12 +16,14 @@ import {
   type StoredMessage,
 } from "./inspection.js";
 import type { Envelope } from "./message.js";
-import { aroundHandler, aroundPublish, type Middleware, type PublishRequest } from "./middleware.js";
+import { aroundHandler, aroundPublish } from "./middleware.js";
 import {
   type BatchWorkOptions,
   batchWorkRules,
   consumeRules,
+  type Middleware,
   type PublishOptions,
+  type PublishRequest,
   publishRules,
   type QueueOptions,
   type SubscribeOptions,

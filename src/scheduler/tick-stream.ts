@@ -4,7 +4,7 @@ import type { Database } from "../db/database.js";
 import { isTransient } from "../db/errors.js";
 import { Consumer } from "../delivery/consumer.js";
 import type { Lease } from "../delivery/lease.js";
-import { type LeaseOptions, subscribeRules } from "../queue/options.js";
+import { type LeaseOptions, leaseRules } from "../delivery/lease-options.js";
 import { whereOf } from "./definition.js";
 import { type TickClaim, TickStore } from "./sql/tick-store.js";
 import type { ScheduleTick } from "./types.js";
@@ -18,7 +18,7 @@ export interface TickStreamOptions extends LeaseOptions {
 }
 
 export const tickStreamRules: Rules<TickStreamOptions> = {
-  ...subscribeRules,
+  ...leaseRules,
   maxAttempts: integer(1),
   backoff: backoffRule,
 };

@@ -1,7 +1,6 @@
 import type { Stored } from "../../common/stored.js";
 import { hashedName } from "../../db/sql.js";
-import type { Call } from "./invoke.js";
-import { type Definition, isSameValue } from "./model.js";
+import { type Call, type Definition, isSameValue } from "./model.js";
 
 /** A key, made short enough to name a run. */
 export function asId(key: string): string {

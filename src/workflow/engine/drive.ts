@@ -8,7 +8,7 @@ import { patiently } from "../../delivery/persist.js";
 import { conflict, runNotFound, stopped } from "../errors.js";
 import type { RunRow } from "../storage/records.js";
 import type { RunClaim, RunRequest } from "../storage/run-store.js";
-import { Execution, type ExecutionSettings, type Standing } from "./execution.js";
+import { type ExecutionSettings, RunExecution, type Standing } from "./execution.js";
 import { type Definition, isSameValue } from "./model.js";
 
 const WATCHING = { initialMs: 10, maxMs: 1000 };
@@ -75,7 +75,7 @@ export function execute(
   lease: Lease<RunClaim>,
   settings: Omit<ExecutionSettings, "driveChild"> = {},
 ): Promise<Standing | undefined> {
-  return new Execution(definition, lease, { ...settings, driveChild }).run();
+  return new RunExecution(definition, lease, { ...settings, driveChild }).run();
 }
 
 /** Why a run was interrupted, if trying again at once would only meet the same fault. */

@@ -11,10 +11,18 @@ import { cancelled, whereOf } from "../errors.js";
 import type { AttemptWrite, RunClaim, RunRequest, RunWrite } from "../storage/run-store.js";
 import type { Runs } from "../storage/storage.js";
 import { asId, findChild } from "./child.js";
-import type { Call } from "./invoke.js";
 import { runJob } from "./job.js";
 import { Journal } from "./journal.js";
-import { type Definition, HALTED, type Job, type Progress, type Scope, undoOf } from "./model.js";
+import {
+  type Call,
+  type Definition,
+  type Execution,
+  HALTED,
+  type Job,
+  type Progress,
+  type Scope,
+  undoOf,
+} from "./model.js";
 
 /** A run that takes longer than this starts listening for its cancellation. Quicker ones hear at a checkpoint. */
 const LISTEN_AFTER_MS = 250;
@@ -36,7 +44,7 @@ export interface ExecutionSettings {
 }
 
 /** Takes one leased run as far as it goes. Each checkpoint is committed before the next step starts. */
-export class Execution {
+export class RunExecution implements Execution {
   readonly definition: Definition;
   readonly runs: Runs;
   journal = new Journal([]);
@@ -65,7 +73,6 @@ export class Execution {
     setMaxListeners(0, lease.signal);
   }
 
-  /** What steps see. A cancellation aborts it for them, but not for their compensations. */
   get signal(): AbortSignal {
     const { signal } = this.#lease;
     if (this.#phase !== "forward") return signal;
@@ -83,23 +90,19 @@ export class Execution {
     return this.#phase === "draining";
   }
 
-  /** Whether no new attempt may start. */
   get isHalted(): boolean {
     return this.#lease.isAborted || this.isDraining || (this.#cancelled && this.#phase === "forward");
   }
 
-  /** Whether a step has failed for good, so that there is no point in retrying those beside it. */
   get isDoomed(): boolean {
     return this.#doomed && this.#phase === "forward";
   }
 
-  /** Notes that a step has failed for good. */
   doom(): void {
     this.#doomed = true;
     for (const backoff of this.#backoffs) backoff.abort();
   }
 
-  /** Waits before a retry, but no longer than the retry is wanted. */
   async backOff(ms: number): Promise<void> {
     if (this.isDoomed) return;
     const backoff = new AbortController();
@@ -151,13 +154,11 @@ export class Execution {
     };
   }
 
-  /** Notes a job whose checkpoint is in place, in case it has to be undone. */
   finished({ isLast: _isLast, ...job }: Job, result: Stored): void {
     const unit = this.isDraining && undoOf(job.unit);
     if (unit) this.#toUndo.push({ ...job, unit, path: `${job.path}[undo]`, result });
   }
 
-  /** Commits an attempt. `false` if the run is no longer this process's. */
   async record(write: AttemptWrite, defer = false): Promise<boolean> {
     if (defer && this.#phase === "forward" && !this.#cancelled) this.#deferred = write;
     else if (!(await this.#save(write))) return false;
@@ -165,7 +166,6 @@ export class Execution {
     return true;
   }
 
-  /** Throws if the run is no longer this process's. */
   async recordIn(tx: Database, write: AttemptWrite): Promise<void> {
     await this.#lease.perform(async (claim) => {
       // On "lost" the lease would wait for a claim in flight, which may need the connection that `tx` holds.
@@ -174,12 +174,10 @@ export class Execution {
     });
   }
 
-  /** Gives up this turn at the run, which starts over from its stored checkpoints. */
   interrupt(reason: Error): void {
     this.#lease.abort(reason);
   }
 
-  /** Repeats a statement through an outage. If it cannot succeed, or the run is stopping, the turn is given up. */
   async persist<Result>(statement: () => Promise<Result>): Promise<Result | undefined> {
     const { signal } = this.#lease;
     const patience = { where: whereOf(this.definition), logger: this.runs.tables.db.logger, giveUp: signal };

@@ -2,22 +2,10 @@ import { backoffMs } from "../../common/backoff.js";
 import { describeError } from "../../common/describe-error.js";
 import { isPermanent, PermanentError } from "../../common/errors.js";
 import { restore, type Stored, store } from "../../common/stored.js";
-import { type Carrier, type Operation, telemetry } from "../../common/telemetry.js";
+import { type Operation, telemetry } from "../../common/telemetry.js";
 import { onAbort, withTimeout } from "../../common/timers.js";
 import type { DrizzleDb } from "../../db/types.js";
-import type { Job, Unit } from "./model.js";
-
-/** One try at a job, with all that its context is made from. It is plain data, so it can travel with a task. */
-export interface Call extends Omit<Job, "unit" | "isLast"> {
-  readonly workflow: string;
-  readonly workflowId: string;
-  readonly trace?: Carrier;
-  readonly input: Stored;
-  readonly attempt: number;
-  /** How many attempts have failed before. */
-  readonly failures: number;
-  readonly idempotencyKey: string;
-}
+import type { Call, Unit } from "./model.js";
 
 /** Decoded afresh for each call, so that one step changing a value cannot make a replay differ. */
 export function contextOf(call: Call, source: { readonly signal: AbortSignal }, tx?: DrizzleDb): never {

@@ -10,9 +10,8 @@ import { DEFAULT_NAMESPACE, DEFAULT_PRIORITY } from "../../steps/task-table.js";
 import { whereOf } from "../errors.js";
 import type { AttemptWrite } from "../storage/run-store.js";
 import { findChild } from "./child.js";
-import type { Execution } from "./execution.js";
-import { type Call, contextOf, invoke, judge, maxAttemptsOf } from "./invoke.js";
-import { failed, HALTED, type Job, objectJson, type Progress } from "./model.js";
+import { contextOf, invoke, judge, maxAttemptsOf } from "./invoke.js";
+import { type Call, type Execution, failed, HALTED, type Job, objectJson, type Progress } from "./model.js";
 
 /** A backoff up to this long is waited out in place. For a longer one the run goes to sleep. */
 const INLINE_WAIT_MS = 10_000;

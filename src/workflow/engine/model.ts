@@ -1,8 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { restore, type Stored } from "../../common/stored.js";
+import type { Carrier } from "../../common/telemetry.js";
+import type { Database } from "../../db/database.js";
 import type { PlacementOptions, TryOptions } from "../context.js";
+import type { AttemptWrite } from "../storage/run-store.js";
 import type { Runs } from "../storage/storage.js";
-import type { Execution } from "./execution.js";
+import type { Journal } from "./journal.js";
 
 /** A function of the user's. Its context is typed where it is declared. */
 export type Code = (context: never) => unknown;
@@ -55,6 +58,49 @@ export interface Job extends Scope {
   readonly index?: number;
   /** For a compensation, the result to undo. */
   readonly result?: Stored;
+}
+
+/** One try at a job, with all that its context is made from. It is plain data, so it can travel with a task. */
+export interface Call extends Omit<Job, "unit" | "isLast"> {
+  readonly workflow: string;
+  readonly workflowId: string;
+  readonly trace?: Carrier;
+  readonly input: Stored;
+  readonly attempt: number;
+  /** How many attempts have failed before. */
+  readonly failures: number;
+  readonly idempotencyKey: string;
+}
+
+/** A leased run, as its nodes and jobs see it. */
+export interface Execution {
+  readonly definition: Definition;
+  readonly runs: Runs;
+  readonly journal: Journal;
+  /** What steps see. A cancellation aborts it for them, but not for their compensations. */
+  readonly signal: AbortSignal;
+  readonly isDraining: boolean;
+  /** Whether no new attempt may start. */
+  readonly isHalted: boolean;
+  /** Whether a step has failed for good, so that there is no point in retrying those beside it. */
+  readonly isDoomed: boolean;
+  /** Notes that a step has failed for good. */
+  doom(): void;
+  /** Waits before a retry, but no longer than the retry is wanted. */
+  backOff(ms: number): Promise<void>;
+  callFor(job: Omit<Job, "unit"> & Partial<Job>, attempt: number): Call;
+  /** Notes a job whose checkpoint is in place, in case it has to be undone. */
+  finished(job: Job, result: Stored): void;
+  /** Commits an attempt. `false` if the run is no longer this process's. */
+  record(write: AttemptWrite, defer?: boolean): Promise<boolean>;
+  /** Throws if the run is no longer this process's. */
+  recordIn(tx: Database, write: AttemptWrite): Promise<void>;
+  /** Gives up this turn at the run, which starts over from its stored checkpoints. */
+  interrupt(reason: Error): void;
+  /** Repeats a statement through an outage. If it cannot succeed, or the run is stopping, the turn is given up. */
+  persist<Result>(statement: () => Promise<Result>): Promise<Result | undefined>;
+  withdrawTask(call: Call): Promise<boolean>;
+  runChild(child: Definition, call: Call, input: Stored): Promise<Progress>;
 }
 
 export type Progress =

@@ -3,8 +3,8 @@ import { MillraceError } from "../../common/errors.js";
 import { check, either, is, type Rule } from "../../common/options.js";
 import { type Stored, store } from "../../common/stored.js";
 import { STATUS } from "../../db/status.js";
-import type { Execution } from "../engine/execution.js";
 import { contextOf } from "../engine/invoke.js";
+import type { Execution } from "../engine/model.js";
 import { type Code, failed, HALTED, type Node, type Progress, type Scope } from "../engine/model.js";
 import type { AttemptWrite } from "../storage/run-store.js";
 

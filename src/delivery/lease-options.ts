@@ -1,0 +1,14 @@
+import { between, is, MAX_INT, type Rules } from "../common/options.js";
+
+/** The options of whatever holds leases. */
+export interface LeaseOptions {
+  /** The length of a lease, and so how soon a dead process's messages come back. Default 30 seconds. */
+  vtSeconds?: number;
+  /** Ends the consumer cleanly. */
+  signal?: AbortSignal;
+}
+
+export const leaseRules: Rules<LeaseOptions> = {
+  vtSeconds: between(0.1, MAX_INT, "seconds"),
+  signal: is.signal,
+};
