@@ -16,7 +16,7 @@ const FULL: Size = {
   seconds: 95,
   load: { batchSize: 300, thinkMs: 50 },
   least: { messages: 200_000, faults: 200 },
-  drainSeconds: 90,
+  stallSeconds: 45,
 };
 const SHORT: Size = { ...FULL, faults: 20, seconds: 8, least: { messages: 5000, faults: 16 } };
 // Slow handlers keep every worker busy, so that a freeze is sure to catch some.
@@ -26,7 +26,7 @@ const TINY: Size = {
   seconds: 2,
   load: { batchSize: 200, thinkMs: 300 },
   least: { messages: 1000, faults: 3 },
-  drainSeconds: 90,
+  stallSeconds: 45,
 };
 
 const interrupted = Promise.race(["SIGINT", "SIGTERM", "SIGHUP"].map((name) => once(process, name)));
@@ -34,7 +34,7 @@ const interrupted = Promise.race(["SIGINT", "SIGTERM", "SIGHUP"].map((name) => o
 /** A run that leaves nothing behind, however it ends. */
 async function runAndClean(options: RunOptions): Promise<Outcome> {
   const cleanup = new Cleanup();
-  const limitSeconds = 180 + 3 * options.seconds + options.drainSeconds;
+  const limitSeconds = 240 + 4 * options.seconds;
   const running = run(options, cleanup);
   try {
     return await Promise.race([
@@ -88,7 +88,7 @@ async function main(): Promise<Check[]> {
   if (values["self-test"]) return selfTest(seed);
 
   const size = values.short ? SHORT : FULL;
-  const { checks, figures } = await runAndClean({ ...size, seed, ...(sabotage && { sabotage, drainSeconds: 20 }) });
+  const { checks, figures } = await runAndClean({ ...size, seed, ...(sabotage && { sabotage, stallSeconds: 10 }) });
   for (const [name, value] of Object.entries(figures)) console.log(name.padEnd(24) + String(value).padStart(8));
   return checks;
 }

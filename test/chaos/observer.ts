@@ -23,14 +23,16 @@ export function schedule(url: string, start: number, end?: number): Promise<void
   });
 }
 
-/** Each queue that still has work, by Millrace's own count. */
-export async function backlog({ queues }: Model): Promise<string[]> {
+/** Each queue that still has work, and how much there is in all, by Millrace's own count. */
+export async function backlog({ queues }: Model): Promise<{ left: string[]; count: number }> {
   const left: string[] = [];
+  let count = 0;
   for (const [lane, queue] of Object.entries(queues)) {
     const { pending, processing } = await queue.metrics();
+    count += pending + processing;
     if (pending + processing > 0) left.push(`${lane} has ${pending} pending and ${processing} processing`);
   }
-  return left;
+  return { left, count };
 }
 
 export async function gather(db: ConnectedDb, { storage }: Model, folder: string, slots: string[]): Promise<Evidence> {

@@ -20,8 +20,8 @@ export interface RunOptions extends PlanShape {
   load: Load;
   /** The least that makes the run count. */
   least: { messages: number; faults: number };
-  /** How long the workers get to finish after the last fault. */
-  drainSeconds: number;
+  /** How long the backlog may fail to shrink, after the last fault, before the audit is final. */
+  stallSeconds: number;
   /** Ends the wait for the workers early. */
   isDecided?(checks: Check[]): boolean;
 }
@@ -67,10 +67,12 @@ export async function run(options: RunOptions, cleanup: Cleanup): Promise<Outcom
   // The workers are not restarted: they must get over what was done to them by themselves.
   const { evidence, left } = await withConnection(url, async (db) => {
     const model = await openModel(db);
-    for (const deadline = Date.now() + options.drainSeconds * 1000; ; await sleep(500, undefined, { signal })) {
-      const left = await backlog(model);
+    let lowest = { count: Infinity, at: 0 };
+    for (; ; await sleep(500, undefined, { signal })) {
+      const { left, count } = await backlog(model);
+      if (count < lowest.count) lowest = { count, at: Date.now() };
       trace(`Backlog: ${left.join(", ")}`);
-      const isLate = Date.now() > deadline;
+      const isLate = Date.now() - lowest.at > options.stallSeconds * 1000;
       if (left.length > 0 && !isLate) continue;
       const evidence = await gather(db, model, ledger, slots);
       const checks = audit(evidence);

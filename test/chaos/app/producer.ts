@@ -5,7 +5,7 @@ import type { Note } from "../ledger.js";
 import { type Lane, type Model, OUTBOX_LANES, orders, PLAIN_LANES } from "./model.js";
 import { ChangeOfMind, type Pool } from "./pool.js";
 
-const ORDER_KEYS = 4;
+const ORDER_KEYS = 7;
 
 function log(error: Error): void {
   if (!(error instanceof ChangeOfMind)) console.error(String(error.cause ?? error));
