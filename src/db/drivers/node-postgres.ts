@@ -1,8 +1,11 @@
-import type { Client, ClientConfig, Pool } from "pg";
-import type { DrizzleDb, Row } from "../types.js";
+import type { Client, ClientConfig, Pool, PoolClient } from "pg";
+import type { DrizzleDb, Param, Row } from "../types.js";
 import type { Connection, ConnectionEvents, Driver } from "./driver.js";
 
 type ClientClass = new (config: ClientConfig) => Client;
+
+const IN_FAILED_TRANSACTION = "25P02";
+const LEFT_IN_TRANSACTION = "the pool gave out a connection inside an open transaction, which was rolled back";
 
 const ignore = (): void => {};
 
@@ -12,23 +15,52 @@ export function isNodePostgres(client: unknown): client is Pool | Client {
 }
 
 export function nodePostgresDriver(db: DrizzleDb, client: Pool | Client): Driver {
-  const query: Driver["query"] = async (text, values) => {
-    const result = await client.query<Row>({ text, values, rowMode: "array" });
-    // A script of several statements gives a list of results.
-    return result.rows ?? [];
-  };
   if (!("totalCount" in client)) {
-    return { query, takesScripts: true, transaction: (run) => db.transaction(run), sharesOneSession: true };
+    return {
+      query: (text, values) => query(client, text, values),
+      takesScripts: true,
+      transaction: (run) => db.transaction(run),
+      sharesOneSession: true,
+    };
   }
 
   // Polling keeps idle connections open, and pg ends the process if one breaks unheard. The pool replaces it.
   if (client.listenerCount("error") === 0) client.on("error", ignore);
   return {
-    query,
+    query: (text, values) => queryAlone(client, text, values),
     takesScripts: true,
     transaction: (run) => transaction(db, client, run),
     connect: (events) => connectLikePool(client, events),
   };
+}
+
+async function query(client: Client | PoolClient, text: string, values: Param[]): Promise<Row[]> {
+  const result = await client.query<Row>({ text, values, rowMode: "array" });
+  // A script of several statements gives a list of results.
+  return result.rows ?? [];
+}
+
+/**
+ * `pool.query`, but sure that the statement committed. When a ROLLBACK times out, Drizzle returns the application's
+ * connection to the pool inside its transaction, where a publish would be confirmed and then lost.
+ */
+async function queryAlone(pool: Pool, text: string, values: Param[]): Promise<Row[]> {
+  const client = await pool.connect();
+  client.on("error", ignore);
+  try {
+    const rows = await query(client, text, values);
+    if (isInTransaction(client)) throw new Error(LEFT_IN_TRANSACTION);
+    client.off("error", ignore).release();
+    return rows;
+  } catch (error) {
+    client.release(true);
+    throw Object(error).code === IN_FAILED_TRANSACTION ? new Error(LEFT_IN_TRANSACTION) : error;
+  }
+}
+
+// Older releases of pg do not tell.
+function isInTransaction(client: PoolClient): boolean {
+  return ["T", "E"].includes(Object(client).getTransactionStatus?.());
 }
 
 // Drizzle's own checkout leaves `error` events unheard, and leaks the client when BEGIN fails.
@@ -44,6 +76,9 @@ async function transaction<Result>(
   };
   client.on("error", onError);
   try {
+    // Our COMMIT would also commit the half of a transaction that the application has given up.
+    broken = isInTransaction(client);
+    if (broken) throw new Error(LEFT_IN_TRANSACTION);
     const session: DrizzleDb["_"]["session"] = Object.create(db._.session, { client: { value: client } });
     return await session.transaction(run as (tx: unknown) => Promise<Result>);
   } catch (error) {
