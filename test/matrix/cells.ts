@@ -41,7 +41,7 @@ export const cells: Record<string, Cell> = {
     title: "Postgres 14, with postgres.js 3.4 and pg",
     server: 14,
     packages: { postgres: "postgres-3" },
-    suites: [...ALL, "db/plans"],
+    suites: [...ALL, "db/plans", "matrix/packages"],
   },
   pglite: {
     title: "PGlite",
@@ -96,7 +96,7 @@ export const cells: Record<string, Cell> = {
     packages: { "drizzle-orm": "drizzle-orm-1" },
     suites: [
       "queue/contract/{publish,leases}",
-      "matrix/{features,query-timeout}",
+      "matrix/{features,packages,query-timeout}",
       "steps/queue",
       "workflow/{run,transaction}",
     ],
