@@ -59,7 +59,11 @@ async function selfTest(seed: number): Promise<Check[]> {
   for (const [sabotage, { finding }] of Object.entries(SABOTAGES)) {
     const find = (checks: Check[]) => findingsOf(checks).find((text) => finding.test(text));
     const isDecided = (checks: Check[]) => find(checks) !== undefined;
-    const { checks } = await runAndClean({ ...TINY, seed, sabotage: sabotage as Sabotage, isDecided });
+    let checks: Check[] = [];
+    // Broken code does harm only if a race goes its way, which so short a run may not see.
+    for (let tries = 0; tries < 3 && !isDecided(checks); tries++) {
+      ({ checks } = await runAndClean({ ...TINY, seed: seed + tries, sabotage: sabotage as Sabotage, isDecided }));
+    }
     if (isDecided(checks)) console.log(`With broken ${sabotage}, this check failed: ${find(checks)}`);
     results.push({
       claim: `the audit catches broken ${sabotage}`,
