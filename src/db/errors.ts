@@ -29,6 +29,12 @@ export function toDatabaseError(error: unknown): MillraceError {
   return new DatabaseError(kind, `Postgres reported: ${said} (SQLSTATE ${code}).`, code);
 }
 
+/** Whether a driver's own error says that it gave up on a statement after its `query_timeout`. */
+export function isDriverTimeout(error: unknown): boolean {
+  const { code, message } = Object(unwrapDrizzleError(error)) as Record<string, unknown>;
+  return code === "QUERY_TIMEOUT" || message === "Query read timeout";
+}
+
 export function sqlStateOf(error: unknown): string {
   return (error instanceof DatabaseError && error.sqlState) || "";
 }

@@ -1,11 +1,14 @@
 import { drizzle as drizzlePg } from "drizzle-orm/node-postgres";
 import { drizzle as drizzlePostgresJs } from "drizzle-orm/postgres-js";
+import { PostgresWorkflowStorage, workflow } from "millrace";
 import { postgresDescribe } from "millrace/testing";
 import nodePg from "pg";
 import postgres from "postgres";
 import { describe, expect, it } from "vitest";
 import { Database } from "../../src/db/database.js";
 import { isTransient } from "../../src/db/errors.js";
+import { collectingLogger } from "../support/logger.js";
+import { uniqueName } from "../support/scene.js";
 
 // Pools of one, so that what a timeout leaves on a connection meets the next statement.
 const TIMED = [
@@ -47,5 +50,23 @@ postgresDescribe("a statement that meets the driver's query_timeout", (pg) => {
         .poll(() => db.value("select (current_setting('application_name') = 'abandoned')::text"), { timeout: 5000 })
         .toBe("false");
     });
+  });
+
+  it.concurrent.for(TIMED)("fails a transactional step that is always too slow, on $name", async ({ open }, test) => {
+    const db = open(pg.url);
+    test.onTestFinished(() => db.$client.end());
+    const storage = await PostgresWorkflowStorage.create({ db, logger: collectingLogger() });
+    const slow = workflow({ name: uniqueName(), storage }).transaction("wait", ({ tx }) =>
+      tx.execute("select pg_sleep(1.3)"),
+    );
+    const workflowId = uniqueName();
+    await slow.start({ workflowId, input: null });
+    const worker = slow.work();
+    test.onTestFinished(() => worker.stop());
+
+    const watcher = await PostgresWorkflowStorage.create({ db: pg.db });
+    await test.expect
+      .poll(() => watcher.getRun(workflowId), { timeout: 55_000, interval: 200 })
+      .toMatchObject({ status: "failed" });
   });
 });

@@ -3,7 +3,7 @@ import { describeError, unwrapDrizzleError } from "../../common/describe-error.j
 import { hasCode } from "../../common/errors.js";
 import { type Stored, store } from "../../common/stored.js";
 import { sleep } from "../../common/timers.js";
-import { isConflict, toDatabaseError } from "../../db/errors.js";
+import { isConflict, isDriverTimeout, toDatabaseError } from "../../db/errors.js";
 import { lend } from "../../db/revocable.js";
 import { STATUS } from "../../db/status.js";
 import { DEFAULT_NAMESPACE, DEFAULT_PRIORITY } from "../../steps/task-table.js";
@@ -17,8 +17,8 @@ import { type Call, type Execution, failed, HALTED, type Job, objectJson, type P
 const INLINE_WAIT_MS = 10_000;
 /** The pause before a transaction that met a deadlock or lost its connection is repeated. */
 const REPEAT = { initialMs: 500, jitter: 0.5 };
-/** So many conflicts in a row are no bad luck, and fail the attempt. */
-const MAX_CONFLICTS = 10;
+/** So many conflicts or timeouts in a row are no bad luck, and fail the attempt. */
+const MAX_ROLLBACKS = 10;
 
 /** Takes one job as far as it goes, from wherever the journal says that it stands. */
 export async function runJob(execution: Execution, job: Job): Promise<Progress> {
@@ -110,7 +110,7 @@ async function transact(
   job: Job,
   call: Call,
   completed: (result: Stored) => AttemptWrite,
-  conflicts = 0,
+  rollbacks = 0,
 ): Promise<Outcome> {
   const { unit } = job;
   try {
@@ -133,8 +133,10 @@ async function transact(
   } catch (error) {
     const isFromDriver = unwrapDrizzleError(error) !== error;
     const explained = isFromDriver ? toDatabaseError(error) : error;
-    const isRepeatable = isConflict(explained)
-      ? conflicts + 1 < MAX_CONFLICTS
+    // A statement of the step's own that timed out came before any COMMIT, and may be that slow every time.
+    const isRolledBack = isConflict(explained) || (isFromDriver && isDriverTimeout(error));
+    const isRepeatable = isRolledBack
+      ? rollbacks + 1 < MAX_ROLLBACKS
       : hasCode(explained, "DATABASE_UNAVAILABLE", "DATABASE_CLOSED");
     if (!isRepeatable) throw error;
     execution.runs.tables.db.logger.warn(
@@ -142,8 +144,7 @@ async function transact(
     );
     // It costs no attempt, so nothing else paces a fault that comes back every time.
     if (!hasCode(explained, "DATABASE_CLOSED")) await sleep(backoffMs(1, REPEAT), execution.signal);
-    if (isConflict(explained))
-      return execution.isHalted ? HALTED : transact(execution, job, call, completed, conflicts + 1);
+    if (isRolledBack) return execution.isHalted ? HALTED : transact(execution, job, call, completed, rollbacks + 1);
     // It may have committed with its answer lost. Only the stored journal can tell, so the run starts over from that.
     execution.interrupt(explained as Error);
     return HALTED;
