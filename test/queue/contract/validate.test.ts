@@ -1,6 +1,6 @@
 import superjson from "superjson";
 import { expect, it } from "vitest";
-import { z } from "zod";
+import * as z from "zod";
 import { describeEachQueue, work } from "../each-queue.js";
 import { claimOne, errorOf, expectCounts, printed, take, untilCounts } from "../helpers.js";
 
