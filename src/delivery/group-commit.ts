@@ -2,7 +2,7 @@ import { isDataError } from "../db/errors.js";
 
 const MAX_ITEMS = 2000;
 /** About the most text that one statement should carry. */
-export const MAX_STATEMENT_SIZE = 16 * 1024 * 1024;
+const MAX_STATEMENT_SIZE = 16 * 1024 * 1024;
 
 export interface Waiter<In, Out> {
   input: In;

@@ -40,7 +40,10 @@ export function prunePauseMs(retentionMs: number): number {
   return Math.min(MAX_PAUSE_MS, Math.max(100, retentionMs / 2));
 }
 
-/** Pruning for what has no loop of its own. Call the result often: it does one batch when one is due, and resolves to the milliseconds until the next. */
+/**
+ * Pruning for what has no loop of its own. Call the result often: it does one batch when one is due, and resolves to
+ * the milliseconds until the next.
+ */
 export function pruneInPassing(
   pauseMs: number,
   prune: (limit: number) => Promise<number>,

@@ -33,6 +33,9 @@ export interface MessageClaim extends Claim {
   readonly expiresAt?: number;
 }
 
+/** pgmq has no default, because its archive may be other clients' too. */
+export const DEFAULT_ARCHIVE_MS = 7 * 86_400_000;
+
 export interface ArchiveSettings {
   archive: boolean;
   archiveRetentionMs: number | undefined;

@@ -1,5 +1,15 @@
 import type { Verdict } from "../delivery/store.js";
 
+interface Fenced {
+  id: string;
+  fence: string | number;
+}
+
+/** How the SQL names one claim in its answers. */
+export function keyOf({ id, fence }: Fenced): string {
+  return `${id}:${fence}`;
+}
+
 /** The `lapses` of a claim, given the last attempt that reported a failure. */
 export function countLapses(attempt: number, failedAttempt: number): number {
   return Math.max(0, attempt - 1 - failedAttempt);
@@ -11,7 +21,7 @@ export function compareIds(a: string, b: string): number {
 }
 
 /** The JSON of `{ fence: "{id, ...}" }`. Claims mostly share a fence, and can then be acknowledged in one index pass. */
-export function idsByFence(claims: { id: string; fence: string | number }[]): string {
+export function idsByFence(claims: Fenced[]): string {
   const groups = new Map<string | number, string>();
   for (const { id, fence } of claims) {
     const ids = groups.get(fence);
@@ -21,9 +31,9 @@ export function idsByFence(claims: { id: string; fence: string | number }[]): st
 }
 
 /** Whether each claim was still held, given those that were not as "id:fence". */
-export function verdictsOf(claims: { id: string; fence: string | number }[], lost: string[]): Verdict[] {
+export function verdictsOf(claims: Fenced[], lost: string[]): Verdict[] {
   const keys = new Set(lost);
-  return claims.map(({ id, fence }) => (keys.size > 0 && keys.has(`${id}:${fence}`) ? "lost" : "applied"));
+  return claims.map((claim) => (keys.size > 0 && keys.has(keyOf(claim)) ? "lost" : "applied"));
 }
 
 /** Somewhat less than `queue_claim` puts in one answer. */

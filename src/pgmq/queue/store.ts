@@ -2,7 +2,7 @@ import type { DrizzleDb } from "../../db/types.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Store, Verdict } from "../../delivery/store.js";
 import type { ArchiveSettings, MessageClaim } from "../../queue/backend.js";
-import { compareIds, countLapses, countToClaim, idsByFence, verdictsOf } from "../../queue/claims.js";
+import { compareIds, countLapses, countToClaim, idsByFence, keyOf, verdictsOf } from "../../queue/claims.js";
 import type { MessageHeaders } from "../../queue/message.js";
 import { applyTerms } from "../../queue/terms.js";
 import { pgmqDatabase } from "../database.js";
@@ -23,8 +23,6 @@ interface PgmqClaim extends MessageClaim {
 }
 
 type Details = [attempt: number, enqueuedAt: number, headers?: MessageHeaders, failedAttempt?: number];
-
-const keyOf = ({ id, fence }: PgmqClaim): string => `${id}:${fence}`;
 
 // A plan cached while the queue was empty would scan the whole table once it is full.
 const UNPREPARED = { planEachTime: true };

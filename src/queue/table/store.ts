@@ -3,8 +3,8 @@ import { hashedName } from "../../db/sql.js";
 import type { DrizzleDb } from "../../db/types.js";
 import { pruneInPassing, prunePauseMs } from "../../delivery/pruner.js";
 import type { Amendment, Claimed, Store, Verdict } from "../../delivery/store.js";
-import type { ArchiveSettings } from "../backend.js";
-import { countToClaim, idsByFence, verdictsOf } from "../claims.js";
+import { type ArchiveSettings, DEFAULT_ARCHIVE_MS } from "../backend.js";
+import { countToClaim, idsByFence, keyOf, verdictsOf } from "../claims.js";
 import type { Completions } from "../completions.js";
 import { applyTerms } from "../terms.js";
 import { type ClaimedColumns, laterOf, type TableClaim, toClaims } from "./claimed.js";
@@ -41,7 +41,7 @@ export class TableStore implements Store<TableClaim> {
   #fitting = Infinity;
   #wake = (): void => {};
 
-  constructor(queue: TableQueue, { archive, archiveRetentionMs = 7 * 86_400_000 }: ArchiveSettings) {
+  constructor(queue: TableQueue, { archive, archiveRetentionMs = DEFAULT_ARCHIVE_MS }: ArchiveSettings) {
     const { db, name } = queue;
     this.#queue = queue;
     this.#archiveMs = archive ? String(archiveRetentionMs) : null;
@@ -109,7 +109,7 @@ export class TableStore implements Store<TableClaim> {
     );
     if (rows.some(({ action }) => action === "release")) this.#cursor.rewind();
     if (rows.some(({ action }) => action !== "hold")) this.#wake();
-    return rows.map(({ id, fence }) => verdicts[`${id}:${fence}`] ?? "lost");
+    return rows.map((row) => verdicts[keyOf(row)] ?? "lost");
   }
 
   watch(wake: () => void, verify: () => void): () => Promise<void> {

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Amendment, Claimed, Store, Verdict } from "../../delivery/store.js";
-import type { ArchiveSettings, MessageClaim } from "../../queue/backend.js";
+import { type ArchiveSettings, DEFAULT_ARCHIVE_MS, type MessageClaim } from "../../queue/backend.js";
 import { countLapses } from "../../queue/claims.js";
 import { applyTerms } from "../../queue/terms.js";
 import type { Entry, Messages } from "./messages.js";
@@ -14,7 +14,7 @@ export class MemoryStore implements Store<MemoryClaim> {
   readonly #messages: Messages;
   readonly #archiveMs: number | undefined;
 
-  constructor(messages: Messages, { archive, archiveRetentionMs = 7 * 86_400_000 }: ArchiveSettings) {
+  constructor(messages: Messages, { archive, archiveRetentionMs = DEFAULT_ARCHIVE_MS }: ArchiveSettings) {
     this.#messages = messages;
     this.#archiveMs = archive ? archiveRetentionMs : undefined;
   }
